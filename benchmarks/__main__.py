@@ -1,0 +1,43 @@
+"""The entry point of all benchmarks. Each runs alone, so that none slows another."""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.measuring import Folders
+
+# Each of these modules has `BENCHMARKS`, a dictionary from name to function.
+_MODULES: list[str] = []
+
+
+def main() -> None:
+    benchmarks: dict[str, Callable[[Folders], None]] = {}
+    for module in _MODULES:
+        benchmarks |= import_module(f"benchmarks.{module}").BENCHMARKS
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        epilog="\n".join(f"{name:18}{function.__doc__}" for name, function in benchmarks.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", help="benchmarks to run (default: all)")
+    parser.add_argument(
+        "--corpora",
+        type=Path,
+        default=Path(__file__).parents[2] / "shared",
+        help="the folder with data/ and reference/, laid out as docs/benchmarks.md says",
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(benchmarks):
+        parser.error(f"no benchmark named {', '.join(sorted(unknown))}")
+    if not (arguments.corpora / "data").is_dir():
+        parser.error(f"{arguments.corpora} has no data/ folder; give --corpora")
+    for name in arguments.names or benchmarks:
+        with tempfile.TemporaryDirectory() as scratch:
+            benchmarks[name](
+                Folders(arguments.corpora / "data", arguments.corpora / "reference", Path(scratch))
+            )
+
+
+main()

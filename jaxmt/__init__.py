@@ -1,0 +1,28 @@
+"""Statistical machine translation as jitted JAX array programs.
+
+The names in `__all__` are the public API. They load on first use, so importing `jaxmt` does not import JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxmt.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxmt.align.aligner import Aligner
+
+_HOMES = {
+    "Aligner": "jaxmt.align.aligner",
+}
+
+__all__ = ["Aligner", "InputError"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxmt' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from jaxmt.cli.main import main
+
+main()

@@ -1,0 +1,84 @@
+"""Word links of a corpus, and their `i-j` text form."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxmt.arrays import Ragged, number_distinct
+from jaxmt.errors import InputError
+from jaxmt.text.bitext import Bitext
+from jaxmt.text.reader import PathLike, display_name, read_lines, require_equal_lengths
+
+_LINK = r"[0-9]{1,6}-[0-9]{1,6}"
+_LINE = re.compile(rf"[ \t]*(?:{_LINK}(?:[ \t]+|$))*")
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Zero-based links between `lines` sentence pairs: distinct, and sorted by line, source, target."""
+
+    line: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    lines: int
+
+    @classmethod
+    def from_unsorted(cls, line: np.ndarray, source: np.ndarray, target: np.ndarray, lines: int) -> "Links":
+        width = int(max(source.max(initial=0), target.max(initial=0))) + 1
+        kept, _ = number_distinct((line.astype(np.int64) * width + source) * width + target)
+        return cls(*(column[kept].astype(np.int32) for column in (line, source, target)), lines=lines)
+
+    @classmethod
+    def from_lists(cls, rows: Sequence[Iterable[tuple[int, int]]]) -> "Links":
+        triples = np.array([(n, i, j) for n, row in enumerate(rows) for i, j in row], np.int32).reshape(-1, 3)
+        return cls.from_unsorted(triples[:, 0], triples[:, 1], triples[:, 2], len(rows))
+
+    @classmethod
+    def read(cls, path: PathLike, bitext: Bitext | None = None) -> "Links":
+        """Read `i-j` lines. With a bitext, check that they fit it."""
+        name, rows = display_name(path), read_lines(path)
+        for number, row in enumerate(rows, 1):
+            if not _LINE.fullmatch(row):
+                raise InputError.at(name, number, f"expected links such as `0-0 1-2`, found {row[:60]!r}.")
+        numbers = np.array(" ".join(rows).replace("-", " ").split(), np.int32)
+        line = np.repeat(np.arange(len(rows)), np.array([row.count("-") for row in rows], np.int64))
+        links = cls.from_unsorted(line, numbers[0::2], numbers[1::2], len(rows))
+        if bitext is not None:
+            links._check_fit(bitext, name)
+        return links
+
+    def __len__(self) -> int:
+        return self.lines
+
+    def by_line(self) -> Ragged:
+        """Rows of (source, target)."""
+        pairs = np.stack([self.source, self.target], axis=1)
+        return Ragged.from_lengths(pairs, np.bincount(self.line, minlength=self.lines))
+
+    def take(self, rows: np.ndarray) -> "Links":
+        taken = self.by_line().take(rows)
+        return Links(
+            taken.row_of_values().astype(np.int32), taken.values[:, 0], taken.values[:, 1], len(rows)
+        )
+
+    def tolist(self) -> list[list[tuple[int, int]]]:
+        return [[(i, j) for i, j in row] for row in self.by_line().tolist()]
+
+    def text_lines(self) -> list[str]:
+        return [" ".join(f"{i}-{j}" for i, j in row) for row in self.by_line().tolist()]
+
+    def _check_fit(self, bitext: Bitext, name: str) -> None:
+        require_equal_lengths((name, self.lines), ("the corpus", len(bitext)))
+        source_length = bitext.source.sentences.lengths[self.line]
+        target_length = bitext.target.sentences.lengths[self.line]
+        outside = np.flatnonzero((self.source >= source_length) | (self.target >= target_length))
+        if len(outside):
+            first = outside[0]
+            raise InputError.at(
+                name,
+                self.line[first] + 1,
+                f"link {self.source[first]}-{self.target[first]} lies outside a pair of "
+                f"{source_length[first]} and {target_length[first]} words. Links count from 0, source first.",
+            )

@@ -1,0 +1,1 @@
+"""Decoders: from sentences to n-best lists."""

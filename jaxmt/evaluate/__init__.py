@@ -1,0 +1,1 @@
+"""Metrics for translations and links."""

@@ -1,0 +1,1 @@
+"""From a config to a model folder, and from a model folder to translations."""

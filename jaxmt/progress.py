@@ -1,0 +1,72 @@
+"""Progress on standard error: bars on a terminal, plain lines otherwise.
+
+Messages go through the `jaxmt` logger, so a Python program sees only warnings unless it asks for more.
+"""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("jaxmt")
+
+_SECONDS_BETWEEN_LINES = 15.0
+
+
+class _StandardErrorHandler(logging.Handler):
+    """Looks `sys.stderr` up for each message, because a live bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+_handler = _StandardErrorHandler()
+_bar_is_live = False
+
+
+def show_messages(quiet: bool = False) -> None:
+    """Print the log as the command line does."""
+    log.addHandler(_handler)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Show a step while it runs and log its time. Yields a function that takes the units just done."""
+    started = time.perf_counter()
+    wants_bar = _handler in log.handlers and log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
+    with (_bar if wants_bar and not _bar_is_live else _lines)(description, total) as advance:
+        yield advance
+    log.info(f"{description}: {time.perf_counter() - started:.1f} s")
+
+
+@contextmanager
+def _bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    global _bar_is_live
+    _bar_is_live = True
+    try:
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+            task = bars.add_task(escape(description), total=total)
+            yield lambda done: bars.advance(task, done)
+    finally:
+        _bar_is_live = False
+
+
+@contextmanager
+def _lines(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    finished, last_line = 0, time.perf_counter()
+
+    def advance(done: int) -> None:
+        nonlocal finished, last_line
+        finished += done
+        if time.perf_counter() - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = time.perf_counter()
+            log.info(f"{description}: {finished / total:.0%}" if total else f"{description}: {finished:,}")
+
+    yield advance

@@ -1,0 +1,58 @@
+"""Sentence pairs, and which of them are fit to train on."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxmt.errors import InputError
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.reader import PathLike, display_name, require_equal_lengths
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Bitext:
+    source: Corpus
+    target: Corpus
+
+    def __post_init__(self) -> None:
+        require_equal_lengths(("The source", len(self.source)), ("the target", len(self.target)))
+
+    @classmethod
+    def read(cls, source_path: PathLike, target_path: PathLike) -> "Bitext":
+        source, target = Corpus.read(source_path), Corpus.read(target_path)
+        require_equal_lengths(
+            (display_name(source_path), len(source)), (display_name(target_path), len(target))
+        )
+        return cls(source, target)
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def take(self, rows: np.ndarray) -> "Bitext":
+        return Bitext(self.source.take(rows), self.target.take(rows))
+
+    def trainable_rows(self, max_length: int = 100, max_ratio: float = 9.0) -> np.ndarray:
+        """The pairs that are neither empty on a side, too long nor too unequal. Logs a summary."""
+        lengths = np.stack([self.source.sentences.lengths, self.target.sentences.lengths])
+        shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
+        is_kept = np.ones(len(self), bool)
+        reasons = []
+        for is_unfit, reason in [
+            (shorter == 0, "empty on a side"),
+            (longer > max_length, f"longer than {max_length} words"),
+            (longer > max_ratio * shorter, f"with a length ratio over {max_ratio:g}"),
+        ]:
+            if left_out := np.count_nonzero(is_unfit & is_kept):
+                reasons.append(f"{left_out:,} {reason}")
+            is_kept &= ~is_unfit
+        summary = f"; left out: {', '.join(reasons)}" if reasons else ""
+        if not is_kept.any():
+            raise InputError(
+                f"No sentence pair to train on among {len(self):,} lines{summary}. Give one sentence a "
+                "line, with spaces between words, or raise --max-length or --max-ratio."
+            )
+        log.info(f"Training on {np.count_nonzero(is_kept):,} of {len(self):,} pairs{summary}")
+        return np.flatnonzero(is_kept)

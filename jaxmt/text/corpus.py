@@ -1,0 +1,90 @@
+"""Text as integer arrays: where strings stop."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count, islice
+
+import numpy as np
+
+from jaxmt.arrays import Ragged
+from jaxmt.errors import InputError
+from jaxmt.text.reader import PathLike, read_blocks
+from jaxmt.text.vocabulary import Vocabulary
+
+_BLOCK_LINES = 10_000
+_NO_WORD, _LINE_END = -2, -1
+
+
+def split_tokens(line: str) -> list[str]:
+    """A token is whatever stands between ASCII spaces or tabs."""
+    return [token for token in line.replace("\t", " ").split(" ") if token]
+
+
+def without_line_end(line: str, number: int) -> str:
+    """A sentence given from Python: it may keep its line end, as lines of an open file do."""
+    if line.endswith("\n"):
+        line = line[:-1].removesuffix("\r")
+    if "\n" in line:
+        raise InputError(f"Sentence {number} has a line break inside it. Give one sentence a string.")
+    return line
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    """Sentences as int32 word ids. The most frequent word has id 0, so hot rows of tables stay in cache."""
+
+    sentences: Ragged
+    vocabulary: Vocabulary
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Corpus":
+        return cls.from_blocks(read_blocks(path))
+
+    @classmethod
+    def from_lines(cls, lines: Iterable[str]) -> "Corpus":
+        stripped = map(without_line_end, lines, count(1))
+        return cls.from_blocks(iter(lambda: list(islice(stripped, _BLOCK_LINES)), []))
+
+    @classmethod
+    def from_blocks(cls, blocks: Iterable[Sequence[str]]) -> "Corpus":
+        """From blocks of lines that hold no LF."""
+        ids: dict[str, int] = defaultdict(count().__next__, {"": _NO_WORD, "\n": _LINE_END})
+        parts = [Ragged.from_lists([])]
+        for lines in blocks:
+            pieces = " \n ".join([*lines, ""]).replace("\t", " ").split(" ")
+            tokens = np.fromiter(map(ids.__getitem__, pieces), np.int32, len(pieces))
+            line_ends = np.flatnonzero(tokens == _LINE_END)
+            rows = Ragged(tokens, np.concatenate([[0], line_ends]))
+            parts.append(rows.keep(tokens >= 0))
+        return cls(Ragged.concatenate(parts), Vocabulary(list(ids)[2:])).renumbered()
+
+    def __len__(self) -> int:
+        return len(self.sentences)
+
+    def word_counts(self) -> np.ndarray:
+        return np.bincount(self.sentences.values, minlength=len(self.vocabulary))
+
+    def take(self, rows: np.ndarray) -> "Corpus":
+        """Some of the sentences, with the same word ids."""
+        return Corpus(self.sentences.take(rows), self.vocabulary)
+
+    def renumbered(self) -> "Corpus":
+        """The same text with unused words dropped, and ids by falling count, then by spelling."""
+        counts, words = self.word_counts(), self.vocabulary.words
+        by_spelling = np.array(sorted(np.flatnonzero(counts).tolist(), key=words.__getitem__), np.int64)
+        order = by_spelling[np.argsort(-counts[by_spelling], kind="stable")]
+        new_ids = np.zeros(len(words), np.int32)
+        new_ids[order] = np.arange(len(order))
+        vocabulary = Vocabulary(words[old] for old in order.tolist())
+        return Corpus(self.sentences.with_values(new_ids[self.sentences.values]), vocabulary)
+
+    def ids_in(self, vocabulary: Vocabulary) -> Ragged:
+        """The sentences in another vocabulary's ids, with `UNKNOWN` for the words that it lacks."""
+        return self.sentences.with_values(vocabulary.ids(self.vocabulary.words)[self.sentences.values])
+
+    def words(self, row: int) -> list[str]:
+        return [self.vocabulary[word] for word in self.sentences[row].tolist()]
+
+    def lines(self) -> Iterator[str]:
+        return (" ".join(self.words(row)) for row in range(len(self)))

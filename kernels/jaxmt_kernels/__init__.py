@@ -1,0 +1,1 @@
+"""Pure jitted array functions, one algorithm a file. Nothing here imports `jaxmt`."""
