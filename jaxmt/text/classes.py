@@ -1,0 +1,122 @@
+"""Word classes: induced by exchange clustering, or read from a file."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmt.arrays import offsets_of, run_starts, stable_order
+from jaxmt.errors import InputError
+from jaxmt.text.corpus import Corpus, split_tokens
+from jaxmt.text.reader import PathLike, display_name, read_lines
+from jaxmt.text.vocabulary import Vocabulary
+
+_MOST_PASSES = 12
+_SETTLED_SHARE = 0.005
+_GROUPS_A_CLASS = 2
+_MOST_WORDS_IN_GROUP = 1024
+
+
+class _Neighbours(NamedTuple):
+    """Distinct bigrams, sorted by the word whose neighbours on one side they list."""
+
+    word: np.ndarray
+    neighbour: np.ndarray
+    count: np.ndarray
+    offsets: np.ndarray
+
+    def of(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        span = slice(self.offsets[start], self.offsets[stop])
+        return self.word[span], self.neighbour[span], self.count[span]
+
+
+def induce_classes(corpus: Corpus, count: int) -> np.ndarray:
+    """A class below `count` for each word id, chosen for the likelihood of a class bigram model.
+
+    This is the exchange algorithm (Kneser and Ney, 1993). Words that together make a small share of the text
+    hardly affect each other's choice, so they move at once.
+    """
+    frequency = corpus.word_counts()
+    words = len(frequency)
+    if words <= count:
+        return np.arange(words, dtype=np.int32)
+    exchange = _Exchange(corpus, count)
+    share = offsets_of(frequency)[:-1] * (_GROUPS_A_CLASS * count) // max(frequency.sum(), 1)
+    starts = np.flatnonzero(run_starts(share) | (np.arange(words) % _MOST_WORDS_IN_GROUP == 0))
+    for _ in range(_MOST_PASSES):
+        before = exchange.classes[:words].copy()
+        for start, stop in pairwise([*starts.tolist(), words]):
+            exchange.reassign(start, stop)
+        if frequency[before != exchange.classes[:words]].sum() <= _SETTLED_SHARE * frequency.sum():
+            break
+    return exchange.classes[:words].astype(np.int32)
+
+
+def read_classes(path: PathLike, vocabulary: Vocabulary) -> np.ndarray:
+    """A class for each word id, from lines of `word class` as mkcls writes them.
+
+    Classes are numbered in the order of their names. Words that the file lacks share one further class.
+    """
+    names: dict[str, str] = {}
+    for number, line in enumerate(read_lines(path), 1):
+        fields = split_tokens(line)
+        if fields and (len(fields) != 2 or names.setdefault(fields[0], fields[1]) != fields[1]):
+            problem = f"expected `word class`, with one class for each word, found {line[:60]!r}."
+            raise InputError.at(display_name(path), number, problem)
+    found = [names.get(word) for word in vocabulary.words]
+    numbers = {name: number for number, name in enumerate(sorted(filter(None, set(found))))}
+    if found and not numbers:
+        raise InputError(f"{display_name(path)} has no word of the text. Give the classes of its language.")
+    return np.array([len(numbers) if name is None else numbers[name] for name in found], np.int32)
+
+
+class _Exchange:
+    """Classes and their bigram counts. Two extra classes hold the sentence edge and the words being moved."""
+
+    def __init__(self, corpus: Corpus, count: int) -> None:
+        self.count, self.frequency = count, corpus.word_counts()
+        edge = len(self.frequency)
+        text = np.insert(corpus.sentences.values.astype(np.int64), corpus.sentences.offsets, edge)
+        keys, counts = np.unique(text[:-1] * (edge + 1) + text[1:], return_counts=True)
+        left, right = np.divmod(keys, edge + 1)
+        self.sides = []
+        for word, neighbour in ((left, right), (right, left)):
+            order, offsets = stable_order(word), offsets_of(np.bincount(word, minlength=edge + 1))
+            self.sides.append(_Neighbours(word[order], neighbour[order], counts[order], offsets))
+        self.classes = np.append(np.arange(edge) % count, count)
+        self.sizes = np.bincount(self.classes[:-1], self.frequency, count)
+        self.bigrams = np.zeros((count + 2, count + 2))
+        np.add.at(self.bigrams, (self.classes[left], self.classes[right]), counts)
+
+    def reassign(self, start: int, stop: int) -> None:
+        """Take the words out of their classes, and put each where it adds most to the likelihood."""
+        self._count(start, stop, -1)
+        self.classes[start:stop] = self.count + 1
+        gain = -2 * _growth(self.sizes.astype(np.float32), self.frequency[start:stop])
+        for side, table in zip(self.sides, (self.bigrams.T, self.bigrams), strict=True):
+            word, neighbour, count = side.of(start, stop)
+            merged = np.bincount((word - start) * len(table) + self.classes[neighbour], count)
+            entries = np.flatnonzero(merged)
+            row, neighbour_class = np.divmod(entries, len(table))
+            terms = _growth(
+                table[:, : self.count].astype(np.float32, order="C")[neighbour_class], merged[entries]
+            )
+            firsts = np.flatnonzero(run_starts(row))
+            gain[row[firsts]] += np.add.reduceat(terms, firsts)
+        self.classes[start:stop] = gain.argmax(axis=1)
+        self._count(start, stop, +1)
+
+    def _count(self, start: int, stop: int, sign: int) -> None:
+        self.sizes += sign * np.bincount(self.classes[start:stop], self.frequency[start:stop], self.count)
+        word, follower, count = self.sides[0].of(start, stop)
+        np.add.at(self.bigrams, (self.classes[word], self.classes[follower]), sign * count)
+        word, leader, count = self.sides[1].of(start, stop)
+        is_new = (leader < start) | (leader >= stop)
+        np.add.at(self.bigrams, (self.classes[leader], self.classes[word]), sign * count * is_new)
+
+
+def _growth(counts: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """How much n log n grows when `added[row]` joins each count, in a form that float32 can hold."""
+    tiny = np.float32(1e-10)
+    added = added.astype(np.float32)[:, None]
+    return counts * np.log1p(added / (counts + tiny)) + added * np.log(counts + added + tiny)
