@@ -48,6 +48,19 @@ def number_distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order[is_first], numbers
 
 
+def best_of_groups(groups: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
+    """Indices of each group's `count` best scores: by group, then from best to worst, then by index.
+
+    Groups are non-negative integers, and scores are compared as float32.
+    """
+    bits = (0 - scores.astype(np.float32)).view(np.int32).astype(np.int64)
+    rising = np.where(bits < 0, ~bits, bits + (1 << 31))
+    order = stable_order(rising)
+    order = order[stable_order(groups[order])]
+    index = np.arange(len(order))
+    return order[index - np.maximum.accumulate(index * run_starts(groups[order])) < count]
+
+
 def find_sorted(ordered: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The index of each wanted value in a sorted array, or -1."""
     if len(ordered) == 0:

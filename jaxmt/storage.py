@@ -64,12 +64,8 @@ def save_folder(path: PathLike, kind: str, stored: Stored) -> None:
             np.save(file, array, allow_pickle=False)
             sizes[name] = file.stat().st_size
         manifest = {"format": "jaxmt", "version": FORMAT_VERSION, "kind": kind}
-        _write_manifest(folder, manifest | {"settings": stored.settings, "array_bytes": sizes})
-
-
-def save_settings(path: PathLike, kind: str, settings: dict[str, Any]) -> None:
-    """Replace a folder's settings and leave its arrays."""
-    _write_manifest(Path(path), _checked_manifest(path, kind) | {"settings": settings})
+        manifest |= {"settings": stored.settings, "array_bytes": sizes}
+        write_lines(folder / MANIFEST, [json.dumps(manifest, indent=2)])
 
 
 def load_folder(path: PathLike, kind: str) -> Stored:
@@ -112,10 +108,6 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     fields = {"version": int, "kind": str, "settings": dict, "array_bytes": dict}
     is_ours = isinstance(manifest, dict) and manifest.get("format") == "jaxmt"
     return manifest if is_ours and all(isinstance(manifest.get(k), t) for k, t in fields.items()) else {}
-
-
-def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
-    write_lines(folder / MANIFEST, [json.dumps(manifest, indent=2)])
 
 
 @contextmanager

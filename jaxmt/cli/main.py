@@ -6,10 +6,19 @@ from typing import Annotated
 
 import typer
 
+from jaxmt.cli import decode, demo, evaluate, export, lm, train, tune
+from jaxmt.cli.moses_flags import with_plain_flags
 from jaxmt.cli.running import new_app, run
 from jaxmt.progress import show_messages
 
 app = new_app()
+app.command()(demo.demo)
+app.command()(train.train)
+app.command()(tune.tune)
+app.command()(decode.decode)
+app.command()(evaluate.evaluate)
+app.command()(lm.lm)
+app.command()(export.export)
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,4 +41,6 @@ def _common_options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    run(app, "jaxmt", sys.argv[1:] if arguments is None else arguments)
+    words = sys.argv[1:] if arguments is None else arguments
+    subcommand = next((word for word in words if not word.startswith("-")), None)
+    run(app, "jaxmt", with_plain_flags(words) if subcommand == "decode" else words)

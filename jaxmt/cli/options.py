@@ -1,0 +1,25 @@
+"""Options that several commands share. An option that is not given is `None`, and changes nothing."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+DistortionLimit = Annotated[
+    int | None,
+    Option(
+        "--distortion-limit", "-dl", "-distortion-limit", help="The longest jump; 0 is monotone, -1 no limit."
+    ),
+]
+TuneSource = Annotated[Path | None, Option("--tune-source", help="Source sentences to tune the weights on.")]
+TuneTarget = Annotated[
+    list[Path] | None, Option("--tune-target", help="Their translations. Repeat for several references.")
+]
+Optimizer = Annotated[str | None, Option("--optimizer", help="expected-bleu (the default), mert, or both.")]
+Rounds = Annotated[int | None, Option("--rounds", help="Decode the tuning set at most this often.")]
+Seed = Annotated[int | None, Option("--seed", help="The seed of tuning.")]
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The options that were given, without the tables that have none."""
+    return {key: value for key, value in values.items() if value is not None and value != {}}

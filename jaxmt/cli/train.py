@@ -1,0 +1,81 @@
+"""`jaxmt train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxmt.cli.options import DistortionLimit, Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
+from jaxmt.errors import InputError
+
+
+def train(
+    config: Annotated[Path | None, Argument(help="A TOML config. Options override it.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The model folder. With a config: models/ and its name.")
+    ] = None,
+    source: Annotated[Path | None, Option(help="Source sentences, one a line.")] = None,
+    target: Annotated[Path | None, Option(help="Their translations, line for line.")] = None,
+    tokenized: Annotated[
+        bool, Option("--tokenized", help="Spaces and tabs already separate the tokens.")
+    ] = False,
+    system: Annotated[str | None, Option(help="The kind of model: phrase.")] = None,
+    alignment: Annotated[Path | None, Option(help="Take these `i-j` links, and do not align.")] = None,
+    trees: Annotated[Path | None, Option(help="Parse trees in Penn brackets, one a line.")] = None,
+    max_length: Annotated[
+        int | None, Option(help="Leave out pairs with a longer side (default 100).")
+    ] = None,
+    max_ratio: Annotated[
+        float | None, Option(help="Leave out pairs with a greater length ratio (default 9).")
+    ] = None,
+    lm_order: Annotated[int | None, Option(help="The order of the language models of words.")] = None,
+    lm_classes: Annotated[
+        list[int] | None,
+        Option(help="Word classes for a class language model; 0 for no such model. Repeatable."),
+    ] = None,
+    lm_text: Annotated[
+        list[Path] | None, Option(help="Target text for a further language model. Repeatable.")
+    ] = None,
+    lm_arpa: Annotated[
+        list[Path] | None, Option(help="An ARPA file as a further language model. Repeatable.")
+    ] = None,
+    distortion_limit: DistortionLimit = None,
+    tune_source: TuneSource = None,
+    tune_target: TuneTarget = None,
+    optimizer: Optimizer = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+) -> None:
+    """Train a translation model, and tune it if there is a tuning set."""
+    from jaxmt.pipeline.config import load_config
+
+    tuning = given(source=tune_source, target=tune_target, optimizer=optimizer, rounds=rounds, seed=seed)
+    if config is None:
+        if not (source and target and output):
+            raise InputError("Give a config file, or --source, --target and -o.")
+        if tuning and not (tune_source and tune_target):
+            raise InputError("Tuning needs both --tune-source and --tune-target.")
+    overrides = given(
+        system=system,
+        tokenized=tokenized or None,
+        corpus=given(
+            source=source,
+            target=target,
+            links=alignment,
+            trees=trees,
+            max_length=max_length,
+            max_ratio=max_ratio,
+        ),
+        tuning=tuning,
+        lm=given(
+            order=lm_order,
+            classes=lm_classes and [n for n in lm_classes if n],
+            extra_text=lm_text,
+            arpa=lm_arpa,
+        ),
+        search=given(distortion_limit=distortion_limit),
+    )
+    settings = load_config(config, overrides)
+    from jaxmt.pipeline.training import train_model
+
+    train_model(settings, output or Path("models", Path(str(config)).stem))

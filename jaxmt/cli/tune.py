@@ -1,0 +1,26 @@
+"""`jaxmt tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from jaxmt.cli.options import Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
+
+
+def tune(
+    model: Annotated[Path, Argument(help="A model folder.", metavar="DIR")],
+    tune_source: TuneSource = None,
+    tune_target: TuneTarget = None,
+    optimizer: Optimizer = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+) -> None:
+    """Tune a model's weights again: on a new tuning set, or on the one that it was last tuned on."""
+    from jaxmt.pipeline.tuning import retune
+
+    retune(
+        model,
+        given(source=tune_source, target=tune_target),
+        given(optimizer=optimizer, rounds=rounds, seed=seed),
+    )

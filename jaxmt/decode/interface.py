@@ -1,0 +1,78 @@
+"""The one decoder interface: sentences in, n-best lists with feature vectors out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from jaxmt.arrays import Ragged, offsets_of, ranges, stable_order
+from jaxmt.decode.features import Features
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.vocabulary import Vocabulary
+
+_ROW_FIELDS = ("words", "is_copied", "links", "segments")
+
+
+@dataclass(frozen=True, eq=False)
+class NBest:
+    """Translations, ordered by sentence and then from best to worst. Every sentence has at least one.
+
+    For each translation: `words` are ids in `vocabulary`; `is_copied` marks the unknown words among them;
+    `links` are (source, target) positions; `segments` are the rules used, in target order, as half-open
+    (source start, source end, target start, target end).
+    """
+
+    vocabulary: Vocabulary
+    sentence: np.ndarray
+    scores: np.ndarray
+    features: np.ndarray
+    words: Ragged
+    is_copied: Ragged
+    links: Ragged
+    segments: Ragged
+
+    @classmethod
+    def merge(cls, parts: Sequence["NBest"]) -> "NBest":
+        """Lists for different sentences, with one vocabulary, as one."""
+        joined = cls(
+            parts[0].vocabulary,
+            *(
+                np.concatenate([getattr(p, name) for p in parts])
+                for name in ("sentence", "scores", "features")
+            ),
+            *(Ragged.concatenate(getattr(part, name) for part in parts) for name in _ROW_FIELDS),
+        )
+        return joined.take(stable_order(joined.sentence))
+
+    def __len__(self) -> int:
+        return len(self.sentence)
+
+    def offsets(self) -> np.ndarray:
+        """Where each sentence's list starts, and then where the last ends."""
+        return offsets_of(np.bincount(self.sentence))
+
+    def take(self, rows: np.ndarray) -> "NBest":
+        return replace(
+            self,
+            sentence=self.sentence[rows],
+            scores=self.scores[rows],
+            features=self.features[rows],
+            **{name: getattr(self, name).take(rows) for name in _ROW_FIELDS},
+        )
+
+    def top(self, count: int) -> "NBest":
+        offsets = self.offsets()
+        return self.take(ranges(offsets[:-1], np.minimum(np.diff(offsets), count)))
+
+    def text(self) -> Corpus:
+        return Corpus(self.words, self.vocabulary)
+
+
+class Decoder(Protocol):
+    features: Features
+    max_words: int
+
+    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+        """Translate at least one sentence, of up to `max_words` words each. New weights compile nothing."""
+        ...

@@ -1,0 +1,30 @@
+"""The words that a decoder can write: the model's target words, and the input's own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxmt.lm.feature import LmFeature
+from jaxmt.text.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True, eq=False)
+class OutputWords:
+    """`lm_ids` has each language model's id for each word. `copies` has the id of each input word."""
+
+    vocabulary: Vocabulary
+    lm_ids: Mapping[str, np.ndarray]
+    copies: np.ndarray
+
+    @classmethod
+    def of(cls, target: Vocabulary, models: Mapping[str, LmFeature]) -> "OutputWords":
+        return cls(target, {name: lm.ids(target.words) for name, lm in models.items()}, np.zeros(0, np.int32))
+
+    def with_input(self, source: Vocabulary, models: Mapping[str, LmFeature]) -> "OutputWords":
+        copies = self.vocabulary.ids(source.words)
+        new = np.flatnonzero(copies < 0)
+        copies[new] = len(self.vocabulary) + np.arange(len(new))
+        words = [source[word] for word in new.tolist()]
+        lm_ids = {name: np.concatenate([self.lm_ids[name], lm.ids(words)]) for name, lm in models.items()}
+        return OutputWords(Vocabulary([*self.vocabulary.words, *words]), lm_ids, copies)

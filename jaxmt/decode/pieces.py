@@ -1,0 +1,52 @@
+"""Sentences that are too long for a decoder are translated in pieces."""
+
+import numpy as np
+
+from jaxmt.arrays import Ragged, run_starts
+from jaxmt.decode.interface import Decoder, NBest
+from jaxmt.text.corpus import Corpus
+
+
+def decode_any_length(
+    decoder: Decoder, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True
+) -> NBest:
+    """A sentence that is cut gets one translation, whose score and features are the sums of its pieces'."""
+    if text.sentences.lengths.max() <= decoder.max_words:
+        return decoder.decode(text, weights, n_best, distinct)
+    cuts = [_piece_starts(text, row, decoder.max_words) for row in range(len(text))]
+    counts, start = np.array([len(starts) for starts in cuts]), np.concatenate(cuts)
+    sentence = np.repeat(np.arange(len(text)), counts)
+    offsets = np.append(text.sentences.offsets[sentence] + start, text.sentences.offsets[-1])
+    found = decoder.decode(
+        Corpus(Ragged(text.sentences.values, offsets), text.vocabulary), weights, n_best, distinct
+    )
+    found = found.take(np.flatnonzero((counts[sentence] == 1)[found.sentence] | run_starts(found.sentence)))
+
+    # Each row of the result is a run of rows: one that starts a sentence, and the later pieces.
+    source_shift = start[found.sentence]
+    runs = np.append(np.flatnonzero(source_shift == 0), len(found))
+    target_shift = found.words.offsets[:-1] - np.repeat(found.words.offsets[runs[:-1]], np.diff(runs))
+
+    def joined(rows: Ragged, *shifts: np.ndarray) -> Ragged:
+        values = rows.values + np.column_stack(shifts)[rows.row_of_values()] if shifts else rows.values
+        return Ragged(values, rows.offsets[runs])
+
+    return NBest(
+        found.vocabulary,
+        sentence[found.sentence[runs[:-1]]],
+        Ragged(found.scores, runs).sums(),
+        Ragged(found.features, runs).sums(),
+        joined(found.words),
+        joined(found.is_copied),
+        joined(found.links, source_shift, target_shift),
+        joined(found.segments, source_shift, source_shift, target_shift, target_shift),
+    )
+
+
+def _piece_starts(text: Corpus, row: int, max_words: int) -> list[int]:
+    """Cut after the last punctuation in the second half of each piece, or else where it is full."""
+    words, starts = text.words(row), [0]
+    while len(words) - starts[-1] > max_words:
+        ends = range(starts[-1] + max_words, starts[-1] + max_words // 2, -1)
+        starts.append(next((end for end in ends if not any(map(str.isalnum, words[end - 1]))), ends[0]))
+    return starts

@@ -1,0 +1,13 @@
+"""Settings of the language models: part of the `[lm]` table of a config."""
+
+from pydantic import BaseModel, ConfigDict, Field, PositiveInt
+
+MAX_ORDER = 6
+
+
+class LmSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    order: int = Field(4, ge=1, le=MAX_ORDER)
+    classes: list[PositiveInt] = []
+    class_order: int = Field(5, ge=1, le=MAX_ORDER)

@@ -1,0 +1,88 @@
+"""The training config: a TOML file, or the same as a dictionary."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from jaxmt.align.settings import AlignSettings
+from jaxmt.decode.settings import SearchSettings
+from jaxmt.errors import InputError
+from jaxmt.lm.settings import LmSettings
+from jaxmt.pipeline.files import File
+from jaxmt.pipeline.validation import validated
+from jaxmt.rules.settings import PhraseSettings
+from jaxmt.text.reader import PathLike, display_name, read_lines
+from jaxmt.tune.settings import TuneSettings
+
+Files = Annotated[
+    list[File], BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class CorpusConfig(_Table):
+    source: File
+    target: File
+    links: File | None = None
+    trees: File | None = None
+    max_length: int = Field(100, ge=1)
+    max_ratio: float = Field(9.0, ge=1)
+
+
+class HeldOut(_Table):
+    """Sentences with one or more reference translations."""
+
+    source: File
+    target: Files = Field(min_length=1)
+
+
+class TuningConfig(TuneSettings, HeldOut):
+    pass
+
+
+class LmConfig(LmSettings):
+    extra_text: Files = Field(default_factory=list)
+    arpa: Files = Field(default_factory=list)
+
+
+class Config(_Table):
+    system: Literal["phrase"] = "phrase"
+    tokenized: bool = False
+    corpus: CorpusConfig
+    tuning: TuningConfig | None = None
+    test: HeldOut | None = None
+    alignment: AlignSettings = AlignSettings()
+    phrases: PhraseSettings = PhraseSettings()
+    lm: LmConfig = LmConfig()
+    search: SearchSettings = SearchSettings()
+
+
+def load_config(path: PathLike | None, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Paths in the file are relative to it, and paths in `overrides` to the working folder."""
+    if path is None:
+        return validated(Config, dict(overrides or {}))
+    lines = read_lines(path)
+    try:
+        values = tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{display_name(path)} is not valid TOML: {error}. Text needs quotes, and a path with "
+            "backslashes single ones."
+        ) from None
+    context = {"folder": Path(path).parent}
+    return validated(Config, _merged(values, overrides or {}), context, (display_name(path), lines))
+
+
+def _merged(values: Any, override: Any) -> Any:
+    if isinstance(override, Mapping):
+        values = values if isinstance(values, dict) else {}
+        return values | {key: _merged(values.get(key), value) for key, value in override.items()}
+    if isinstance(override, list):
+        return [_merged(None, item) for item in override]
+    return override.absolute() if isinstance(override, Path) and str(override) != "-" else override

@@ -1,0 +1,55 @@
+"""A trained translation model, and how it lies in its folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jaxmt.decode.interface import Decoder
+from jaxmt.decode.phrase_decoder import PhraseDecoder
+from jaxmt.decode.phrase_model import PhraseModel
+from jaxmt.decode.settings import SearchSettings
+from jaxmt.errors import InputError
+from jaxmt.lm.feature import LmFeature
+from jaxmt.pipeline.validation import validated
+from jaxmt.rules.table import PhraseTable
+from jaxmt.storage import Stored, load_folder, section
+from jaxmt.text.reader import PathLike
+
+KIND = "model"
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """All that is needed to translate. `labels` has the features to report, and the name of each."""
+
+    model: PhraseModel
+    weights: dict[str, list[float]]
+    search: SearchSettings
+    labels: Mapping[str, str]
+
+    @classmethod
+    def of(cls, stored: Stored) -> "System":
+        settings, arrays = stored.settings, stored.arrays
+        model = PhraseModel(
+            PhraseTable.from_arrays(section("phrases", arrays)),
+            {name: LmFeature.from_arrays(section(name, arrays)) for name in settings["language_models"]},
+        )
+        weights = settings["weights"] or model.default_weights()
+        search = validated(SearchSettings, settings["config"]["search"])
+        return cls(model, weights, search, {name: name for name in model.features.columns})
+
+    @classmethod
+    def load(cls, path: PathLike) -> "System":
+        try:
+            return cls.of(load_folder(path, KIND))
+        except KeyError as error:
+            raise InputError(
+                f"{path}: the manifest lacks {error}. Copy the folder again, or retrain."
+            ) from None
+
+    def with_search(self, changes: Mapping[str, Any]) -> "System":
+        search = validated(SearchSettings, self.search.model_dump() | dict(changes))
+        return System(self.model, self.weights, search, self.labels)
+
+    def decoder(self) -> Decoder:
+        return PhraseDecoder(self.model, self.search)

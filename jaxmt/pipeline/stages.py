@@ -1,0 +1,72 @@
+"""Skipping the stages whose inputs and settings have not changed since a folder was written."""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Callable
+from importlib.metadata import version
+
+import numpy as np
+from pydantic import BaseModel
+
+from jaxmt.errors import InputError
+from jaxmt.progress import progress
+from jaxmt.storage import Arrays, Stored, load_folder, nested, section
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name, read_blocks
+
+log = logging.getLogger(__name__)
+
+
+def digest(*inputs: object) -> str:
+    """Of texts, arrays, settings and JSON values. Another release may compute other results, so it counts too."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, BaseModel):
+            return value.model_dump()
+        if isinstance(value, Corpus):
+            return [value.sentences.values, value.sentences.offsets, value.vocabulary.to_array()]
+        assert isinstance(value, np.ndarray)
+        return hashlib.sha256(value.tobytes()).hexdigest()
+
+    return hashlib.sha256(json.dumps([version("jaxmt"), inputs], default=plain).encode()).hexdigest()
+
+
+def file_digest(path: PathLike) -> str:
+    """Of a file that its stage will read again."""
+    if path == STANDARD_STREAM or (
+        os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    ):
+        raise InputError(f"{display_name(path)} has to be read twice, so it cannot be a pipe. Give a file.")
+    total = hashlib.sha256()
+    for lines in read_blocks(path):
+        total.update("\n".join([*lines, ""]).encode())
+    return total.hexdigest()
+
+
+class Stages:
+    """Collects the arrays of a model, each stage's under its name."""
+
+    def __init__(self, folder: PathLike, kind: str) -> None:
+        try:
+            self.earlier = load_folder(folder, kind)
+        except InputError:
+            self.earlier = Stored({}, {})
+        self.digests: dict[str, str] = {}
+        self.arrays: dict = {}
+
+    def is_unchanged(self, name: str, *inputs: object) -> bool:
+        """Record a stage's inputs, and compare them with the folder's."""
+        self.digests[name] = digest(*inputs)
+        return self.earlier.settings.get("stages", {}).get(name) == self.digests[name]
+
+    def run(self, name: str, description: str, inputs: list[object], compute: Callable[[], Arrays]) -> Arrays:
+        if self.is_unchanged(name, *inputs):
+            log.info(f"{description}: unchanged, skipped")
+            arrays: Arrays = section(name, self.earlier.arrays)
+        else:
+            with progress(description):
+                arrays = compute()
+        self.arrays |= nested(name, arrays)
+        return arrays

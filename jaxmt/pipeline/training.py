@@ -1,0 +1,149 @@
+"""From a config to a model folder."""
+
+import logging
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jaxmt.align.links import Links
+from jaxmt.align.training import align_bitext
+from jaxmt.errors import InputError
+from jaxmt.evaluate.metrics import score_translations
+from jaxmt.lm.arpa import read_arpa
+from jaxmt.lm.feature import LmFeature
+from jaxmt.lm.kneser_ney import estimate
+from jaxmt.lm.model import LanguageModel
+from jaxmt.pipeline.config import Config, LmConfig, load_config
+from jaxmt.pipeline.files import local_path
+from jaxmt.pipeline.held_out import HeldOutText
+from jaxmt.pipeline.model_folder import KIND, System
+from jaxmt.pipeline.stages import Stages, file_digest
+from jaxmt.pipeline.translator import Translator
+from jaxmt.pipeline.tuning import tuned, with_tuning_of
+from jaxmt.rules.phrases import extract_phrases
+from jaxmt.runtime import enable_compilation_cache
+from jaxmt.storage import Arrays, Stored, check_replaceable, save_folder
+from jaxmt.text.bitext import Bitext
+from jaxmt.text.classes import induce_classes
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.reader import PathLike, display_name
+
+log = logging.getLogger(__name__)
+
+
+def train(config: PathLike | Mapping[str, Any], output: PathLike) -> Translator:
+    """Train a model into the folder `output`, from a TOML config or a dictionary with the same tables.
+
+    If `output` holds a model, the stages whose inputs and settings are unchanged are skipped.
+    """
+    return train_model(
+        load_config(None, config) if isinstance(config, Mapping) else load_config(config), output
+    )
+
+
+def train_model(config: Config, output: PathLike) -> Translator:
+    # Whatever can be refused is, before the long work starts.
+    check_replaceable(output, KIND)
+    bitext = Bitext.read(local_path(config.corpus.source), local_path(config.corpus.target))
+    tuning_text = config.tuning and HeldOutText.read(config.tuning)
+    test_text = config.test and HeldOutText.read(config.test)
+    given_links = Links.read(local_path(config.corpus.links), bitext) if config.corpus.links else None
+    rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
+    if not config.tokenized:
+        log.warning("The text is split at spaces only. Tokenize it first, and say so with --tokenized.")
+
+    enable_compilation_cache()
+    stages = Stages(output, KIND)
+    language_models = _language_models(stages, config.lm, bitext.target)
+    links = _links(stages, config, bitext, given_links)
+    stages.run(
+        "phrases",
+        "Extracting phrases",
+        [stages.digests["links"], config.phrases],
+        lambda: extract_phrases(bitext.take(rows), links.take(rows), config.phrases).to_arrays(),
+    )
+    settings = {
+        "config": config.model_dump(),
+        "language_models": language_models,
+        "weights": None,
+        "stages": stages.digests,
+    }
+    untuned = System.of(Stored(settings, stages.arrays))
+    stored = Stored(settings | {"weights": untuned.weights}, stages.arrays)
+    save_folder(output, KIND, _with_weights(stages, config, stored, tuning_text))
+    log.info(f"Saved the model, with {len(untuned.model.table):,} phrase pairs, in {output}")
+
+    translator = Translator.load(output)
+    if test_text:
+        translations = translator.translate(test_text.source.lines())
+        references = [list(reference.lines()) for reference in test_text.references]
+        log.info(f"Test set: {score_translations(translations, references).details}")
+    return translator
+
+
+def _links(stages: Stages, config: Config, bitext: Bitext, given: Links | None) -> Links:
+    corpus = config.corpus
+    trees = local_path(corpus.trees) if corpus.trees else None
+
+    def compute() -> Arrays:
+        links = given or align_bitext(bitext, config.alignment, trees, corpus.max_length, corpus.max_ratio)
+        return {"line": links.line, "source": links.source, "target": links.target}
+
+    origin = (
+        [given.line, given.source, given.target]
+        if given
+        else [config.alignment, trees and file_digest(trees)]
+    )
+    inputs = [bitext.source, bitext.target, corpus.max_length, corpus.max_ratio, *origin]
+    return Links(**stages.run("links", "Word links", inputs, compute), lines=len(bitext))
+
+
+def _language_models(stages: Stages, config: LmConfig, target: Corpus) -> list[str]:
+    """Run a stage for each model, and return their names: the target text's, classes, more text, ARPA files."""
+
+    def of_text(text: Corpus) -> Arrays:
+        return LanguageModel(
+            estimate(text.take(np.flatnonzero(text.sentences.lengths)), config.order)
+        ).to_arrays()
+
+    def of_classes(count: int) -> Arrays:
+        text = target.take(np.flatnonzero(target.sentences.lengths))
+        return LmFeature.of_classes(text, induce_classes(text, count), config.class_order).to_arrays()
+
+    def of_arpa(path: PathLike) -> Arrays:
+        return LanguageModel(read_arpa(path)).to_arrays()
+
+    models: list[tuple[str, list[object], partial[Arrays]]] = [
+        ("the target text", [target, config.order], partial(of_text, target))
+    ]
+    for count in config.classes:
+        models.append(
+            (f"{count} word classes", [target, count, config.class_order], partial(of_classes, count))
+        )
+    for path in map(local_path, config.extra_text):
+        text = Corpus.read(path)
+        if len(text.sentences.values) == 0:
+            raise InputError(f"{display_name(path)} has no words. Give one sentence a line.")
+        models.append((display_name(path), [text, config.order], partial(of_text, text)))
+    for path in map(local_path, config.arpa):
+        models.append((display_name(path), [file_digest(path)], partial(of_arpa, path)))
+    names = [f"LM{number}" for number in range(len(models))]
+    for name, (subject, inputs, compute) in zip(names, models, strict=True):
+        stages.run(name, f"Language model {name}, of {subject}", inputs, compute)
+    return names
+
+
+def _with_weights(stages: Stages, config: Config, untuned: Stored, text: HeldOutText | None) -> Stored:
+    is_same_model = stages.is_unchanged("model", dict(stages.digests))
+    if config.tuning is None or text is None:
+        if not is_same_model or "tuning_bleu" not in stages.earlier.settings:
+            return untuned
+        log.info("The model is unchanged, so it keeps its tuned weights")
+    else:
+        settings = config.tuning.model_dump(exclude={"source", "target"})
+        if not stages.is_unchanged("tuning", stages.digests["model"], text, settings, config.search):
+            return tuned(untuned, text, config.tuning)
+        log.info("Tuning: unchanged, skipped")
+    return with_tuning_of(untuned, stages.earlier)

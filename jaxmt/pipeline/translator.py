@@ -1,0 +1,119 @@
+"""Translating with a trained model: the Python API behind `jaxmt decode`."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import Any, overload
+
+import numpy as np
+
+from jaxmt.decode.interface import NBest
+from jaxmt.decode.pieces import decode_any_length
+from jaxmt.errors import InputError
+from jaxmt.pipeline.model_folder import System
+from jaxmt.text.corpus import Corpus, without_line_end
+from jaxmt.text.reader import PathLike
+
+log = logging.getLogger(__name__)
+
+_CHUNK_SENTENCES = 2000
+_UNKNOWN_MARK = "UNK"
+
+
+@dataclass(frozen=True)
+class Translation:
+    """One translation of a sentence. Positions count tokens from 0.
+
+    `score` is the sum of `features` times the translator's weights. `links` are (source, target) positions.
+    `segments` are the phrases in target order, as half-open (source start, source end, target start, target end).
+    """
+
+    text: str
+    score: float
+    features: dict[str, list[float]]
+    links: list[tuple[int, int]]
+    segments: list[tuple[int, int, int, int]]
+
+
+class Translator:
+    """Translates tokenized sentences. Get one from `Translator.load` or `jaxmt.train`."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._decoder = system.decoder()
+        self._weights = self._decoder.features.vector(system.weights)
+
+    @classmethod
+    def load(cls, path: PathLike, **search: Any) -> "Translator":
+        """Open a model folder. Keywords replace its `[search]` settings, such as `distortion_limit=0`."""
+        return cls(System.load(path).with_search(search))
+
+    @classmethod
+    def from_moses(cls, ini: PathLike, **search: Any) -> "Translator":
+        """Open a Moses or Pharaoh model by its ini file."""
+        from jaxmt.pipeline.moses import load_moses
+
+        return cls(load_moses(ini).with_search(search))
+
+    @property
+    def weights(self) -> dict[str, list[float]]:
+        """A copy of the weights, named as the features of a `Translation` are."""
+        return {label: list(self._system.weights[name]) for name, label in self._system.labels.items()}
+
+    @overload
+    def translate(self, sentences: str) -> str: ...  # type: ignore[overload-overlap]
+    @overload
+    def translate(self, sentences: Iterable[str]) -> list[str]: ...
+
+    def translate(self, sentences: str | Iterable[str]) -> str | list[str]:
+        """The best translation of a sentence, or of each of many. Many at once are much faster."""
+        if isinstance(sentences, str):
+            return self.translate([sentences])[0]
+        return [text for found in self._search(sentences, 1, True) for text in self._texts(found)]
+
+    def n_best(self, sentences: Iterable[str], n: int, *, distinct: bool = True) -> list[list[Translation]]:
+        """Up to `n` translations of each sentence, best first. Unless `distinct`, texts may repeat."""
+        if isinstance(sentences, str):
+            raise InputError("n_best takes a list of sentences. Put the sentence into one.")
+        return list(self._lists(sentences, n, distinct))
+
+    def _lists(
+        self, sentences: Iterable[str], n: int, distinct: bool, lines_before: int = 0
+    ) -> Iterator[list[Translation]]:
+        columns = [
+            (label, self._decoder.features.columns[name]) for name, label in self._system.labels.items()
+        ]
+        for found in self._search(sentences, n, distinct, lines_before):
+            rows = map(
+                Translation,
+                self._texts(found),
+                found.scores.tolist(),
+                ({label: row[part] for label, part in columns} for row in found.features.tolist()),
+                (sorted(map(tuple, row)) for row in found.links.tolist()),
+                (list(map(tuple, row)) for row in found.segments.tolist()),
+            )
+            yield from (list(islice(rows, size)) for size in np.diff(found.offsets()).tolist())
+
+    def _search(
+        self, sentences: Iterable[str], n: int, distinct: bool, lines_before: int = 0
+    ) -> Iterator[NBest]:
+        if n < 1:
+            raise InputError(f"An n-best list needs a size of at least 1, not {n}.")
+        lines = map(without_line_end, sentences, count(1))
+        while chunk := list(islice(lines, _CHUNK_SENTENCES)):
+            text = Corpus.from_blocks([chunk])
+            lengths, limit = text.sentences.lengths, self._decoder.max_words
+            for row in np.flatnonzero(lengths > limit).tolist():
+                log.warning(
+                    f"Line {lines_before + row + 1} has {lengths[row]:,} words, more than the limit of "
+                    f"{limit}, and is translated in pieces. Give one sentence a line."
+                )
+            yield decode_any_length(self._decoder, text, self._weights, n, distinct)
+            lines_before += len(chunk)
+
+    def _texts(self, found: NBest) -> list[str]:
+        words = np.array(list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object)
+        if self._system.search.unknown_words == "mark":
+            words[found.is_copied.values] = _UNKNOWN_MARK + words[found.is_copied.values]
+        return list(map(" ".join, found.words.with_values(words).tolist()))

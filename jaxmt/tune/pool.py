@@ -1,0 +1,74 @@
+"""The n-best lists of all rounds so far, merged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmt.arrays import Ragged, ladder, stable_order
+from jaxmt.decode.interface import NBest
+from jaxmt.evaluate.bleu_statistics import References
+from jaxmt_kernels.bleu import STATISTICS, log_bleu
+
+_FEATURE_RESOLUTION = 1e-3
+
+
+class Candidates(NamedTuple):
+    """Dense arrays for an optimizer. Each sentence's features are centred, which changes no ranking."""
+
+    features: np.ndarray  # feature × sentence × candidate
+    statistics: np.ndarray  # statistic × sentence × candidate
+    is_candidate: np.ndarray  # sentence × candidate
+
+    def spread(self) -> np.ndarray:
+        """Each feature's deviation within a sentence; 1 for a feature that never varies."""
+        squares = np.einsum("fsc,fsc->f", self.features, self.features) / self.is_candidate.sum()
+        return np.where(squares > 1e-8, np.sqrt(squares), 1.0)
+
+    def bleu(self, weights: np.ndarray) -> float:
+        """From 0 to 100, for the candidates that these weights rank first."""
+        scores = np.einsum("f,fsc->sc", weights.astype(np.float32), self.features)
+        best = np.where(self.is_candidate, scores, -np.inf).argmax(axis=1)
+        return bleu_of(self.statistics[:, np.arange(len(best)), best].T)
+
+
+def bleu_of(statistics: np.ndarray) -> float:
+    return float(100 * np.exp(log_bleu(statistics.sum(axis=0, dtype=np.float64))))
+
+
+class Pool:
+    def __init__(self, references: References, is_tunable: np.ndarray) -> None:
+        self._references, self._is_tunable = references, is_tunable
+        self._keys = np.zeros(0, np.int64)
+        self._sentence = np.zeros(0, np.int64)
+        self._features = np.zeros((0, np.count_nonzero(is_tunable)), np.float32)
+        self._statistics = np.zeros((0, STATISTICS), np.float32)
+
+    def add(self, found: NBest) -> int:
+        """Merge lists, and return how many candidates are new."""
+        # A candidate with more unknown words than the best cannot win under any tuned weights.
+        fixed = found.features[:, ~self._is_tunable]
+        is_rival = (fixed == fixed[found.offsets()[found.sentence]]).all(axis=1)
+        features = found.features[:, self._is_tunable]
+        columns = np.column_stack([found.sentence, np.round(features / _FEATURE_RESOLUTION)]).astype(np.int64)
+        keys = columns @ np.random.default_rng(0).integers(1 << 62, size=columns.shape[1])
+        new = np.flatnonzero(is_rival & ~np.isin(keys, self._keys))
+        statistics = self._references.statistics(found.text().take(new), found.sentence[new])
+        self._keys = np.concatenate([self._keys, keys[new]])
+        self._sentence = np.concatenate([self._sentence, found.sentence[new]])
+        self._features = np.concatenate([self._features, features[new]], dtype=np.float32)
+        self._statistics = np.concatenate([self._statistics, statistics], dtype=np.float32)
+        return len(new)
+
+    def candidates(self) -> Candidates:
+        counts, order = np.bincount(self._sentence), stable_order(self._sentence)
+        width = ladder(counts.max(), 128)
+        means = Ragged.from_lengths(self._features[order], counts).sums() / counts[:, None]
+
+        def dense(values: np.ndarray) -> np.ndarray:
+            rows = Ragged.from_lengths(values[order].astype(np.float32), counts)
+            return np.ascontiguousarray(np.moveaxis(rows.padded(width, 0), -1, 0))
+
+        is_candidate = np.arange(width) < counts[:, None]
+        return Candidates(
+            dense(self._features - means[self._sentence]), dense(self._statistics), is_candidate
+        )

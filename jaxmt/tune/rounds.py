@@ -1,0 +1,73 @@
+"""The tuning loop: decode, merge the lists, optimize, and again."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmt.decode.interface import Decoder
+from jaxmt.decode.pieces import decode_any_length
+from jaxmt.evaluate.bleu_statistics import References
+from jaxmt.progress import progress
+from jaxmt.text.corpus import Corpus
+from jaxmt.tune import expected_bleu, mert
+from jaxmt.tune.pool import Candidates, Pool, bleu_of
+from jaxmt.tune.settings import TuneSettings
+
+log = logging.getLogger(__name__)
+
+Optimizer = Callable[[Candidates, np.ndarray, np.random.Generator], np.ndarray]
+
+_OPTIMIZERS: dict[str, list[Optimizer]] = {
+    "expected-bleu": [expected_bleu.optimize],
+    "mert": [mert.optimize],
+    "both": [expected_bleu.optimize, mert.optimize],
+}
+_LEAST_CHANGE = 0.01
+
+
+class Tuned(NamedTuple):
+    """The weights that decoded best, and the BLEU of each round's decoding."""
+
+    weights: np.ndarray
+    curve: list[float]
+
+
+def tune_weights(
+    decoder: Decoder,
+    source: Corpus,
+    references: Sequence[Corpus],
+    weights: np.ndarray,
+    settings: TuneSettings,
+) -> Tuned:
+    """Stops when no candidate is new, when the weights stay put, or after `settings.rounds` decodings."""
+    is_tunable, scorer = decoder.features.tunable(), References(references)
+    pool, random = Pool(scorer, is_tunable), np.random.default_rng(settings.seed)
+    tried, curve = [], []
+
+    def with_tunable(values: np.ndarray) -> np.ndarray:
+        """At one scale, so that the beam threshold and the unknown-word penalty keep their meaning."""
+        result = weights.copy()
+        result[is_tunable] = values / max(np.abs(values).sum(), 1e-30)
+        return result
+
+    weights = with_tunable(weights[is_tunable])
+    with progress("Tuning", settings.rounds) as advance:
+        while True:
+            found = decode_any_length(decoder, source, weights, settings.n_best)
+            best = found.top(1)
+            tried.append(weights)
+            curve.append(bleu_of(scorer.statistics(best.text(), best.sentence)))
+            new = pool.add(found)
+            log.info(f"Tuning round {len(curve)}: BLEU {curve[-1]:.2f}, {new:,} new candidates")
+            advance(1)
+            if new == 0 or len(curve) == settings.rounds:
+                break
+            candidates, values = pool.candidates(), weights[is_tunable]
+            for optimize in _OPTIMIZERS[settings.optimizer]:
+                values = optimize(candidates, values, random)
+            weights = with_tunable(values)
+            if np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
+                break
+    return Tuned(tried[int(np.argmax(curve))], curve)
