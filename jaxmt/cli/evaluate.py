@@ -45,8 +45,8 @@ def _score_links(path: str, gold_path: str) -> tuple[dict[str, Any], list[str]]:
     if len(links) < gold.lines:
         require_equal_lengths((display_name(path), len(links)), (gold_path, gold.lines))
     found = score_links(links, gold)
-    line = f"AER = {found.aer:.2f} (precision {found.precision:.2f}, recall {found.recall:.2f}, {gold.lines} lines)"
-    return found._asdict(), [line]
+    details = f"precision {found.precision:.2f}, recall {found.recall:.2f}, {gold.lines} lines"
+    return found._asdict(), [f"AER = {found.aer:.2f} ({details})"]
 
 
 def _score_translations(

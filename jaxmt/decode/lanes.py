@@ -1,7 +1,7 @@
 """Packing sentences and their options into the fixed shapes of the stack search."""
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def kernel_inputs(
     named = model.features.named(weights)
     capacity = ladder(len(options.words) + widest, lanes * LANE_WORDS * _OPTIONS_PER_WORD, step=4)
 
-    def columns(values: np.ndarray, dtype: type) -> np.ndarray:
+    def columns(values: np.ndarray, dtype: type) -> Any:
         return np.ascontiguousarray(padded_to(values.astype(dtype), capacity).T)
 
     scorers, prepaid, start_score = [], np.zeros(len(options.words)), 0.0
@@ -73,9 +73,9 @@ def kernel_inputs(
         scorers.append(
             kernel.Scorer(
                 lm.model.table,
-                np.float32(weight),
+                _scalar(weight),
                 list(lm.model.start.state),
-                np.int32(END),
+                _scalar(END, np.int32),
                 list(columns(words.padded(lm.model.order - 1, NONE), np.int32)),
                 list(columns(scores.state, np.int32)),
             )
@@ -89,13 +89,17 @@ def kernel_inputs(
         *(columns(v, np.float32) for v in (estimate + prepaid[:, None], estimate, forward))
     )
     rules = kernel.Rules(
-        np.float32(start_score),
-        np.float32(named[DISTORTION][0]),
-        np.int32(distortion_limit(settings)),
-        np.float32(-np.log(settings.beam_threshold) if settings.beam_threshold else np.inf),
-        np.bool_(REORDERING in named),
+        _scalar(start_score),
+        _scalar(named[DISTORTION][0]),
+        _scalar(distortion_limit(settings), np.int32),
+        _scalar(-np.log(settings.beam_threshold) if settings.beam_threshold else np.inf),
+        _scalar(REORDERING in named, bool),
     )
     return _lanes(batch, sentences, options, estimate, lanes), scored, scorers, rules
+
+
+def _scalar(value: float, dtype: type = np.float32) -> Any:
+    return np.array(value, dtype)
 
 
 def _lanes(
@@ -103,8 +107,8 @@ def _lanes(
 ) -> kernel.Lanes:
     lane, word = np.repeat(batch.lane, sentences.lengths), ranges(batch.origin, sentences.lengths)
 
-    def laid_out(values: np.ndarray, dtype: type, fill: float = 0) -> np.ndarray:
-        result = np.full((lanes, *values.shape[:-1], LANE_WORDS), fill, dtype)
+    def laid_out(values: np.ndarray, dtype: type, fill: float = 0) -> Any:
+        result: np.ndarray = np.full((lanes, *values.shape[:-1], LANE_WORDS), fill, dtype)
         result[lane, ..., word] = np.moveaxis(values, -1, 0)
         return result
 

@@ -78,7 +78,9 @@ class PhraseDecoder:
             found = best_derivations(arcs, batch, lengths)
         else:
             words = options.words if distinct else None
-            found = n_best_derivations(arcs, inputs[0].position, batch, lengths, shape.stack, words, n_best)
+            found = n_best_derivations(
+                arcs, np.asarray(inputs[0].position), batch, lengths, shape.stack, words, n_best
+            )
         return translations(model, options, output, found)
 
     def _shape(self, longest_sentence: int, keeps_arcs: bool) -> Shape:

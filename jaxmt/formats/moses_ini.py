@@ -79,9 +79,7 @@ class _Reader:
             raise InputError(f"{self.name} names no phrase table. Add one under [feature] or [ttable-file].")
         self._read_search()
         for name in [name for name in self.sections if name not in _HARMLESS]:
-            log.warning(
-                f"{self.name}, line {self.headings[name].number}: [{name}] is not supported and has no effect."
-            )
+            log.warning(str(self.error(self.headings[name], f"[{name}] is not supported and has no effect.")))
         return self.ini
 
     def error(self, line: _Line, problem: str) -> InputError:

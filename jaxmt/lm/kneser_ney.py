@@ -68,7 +68,7 @@ def _unigram(word: int) -> int:
 def _adjusted_counts(sentences: Ragged, order: int) -> tuple[Trie, np.ndarray, np.ndarray]:
     """All n-grams, their counts, and for each the node that lacks its first word.
 
-    Below the highest order, the count is the number of words seen before the n-gram, unless it starts with <s>.
+    Below the highest order, an n-gram that does not start with <s> counts the distinct words before it.
     """
     marked = wrapped(sentences)
     # A last row makes <unk> a unigram whether or not the text has it.

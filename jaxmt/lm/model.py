@@ -51,7 +51,7 @@ class LanguageModel:
     @cached_property
     def table(self) -> NgramTable:
         enable_compilation_cache()
-        return jax.device_put(NgramTable(*(self._table_arrays[name] for name in NgramTable._fields)))
+        return NgramTable(*(jax.device_put(self._table_arrays[name]) for name in NgramTable._fields))
 
     @cached_property
     def start(self) -> StringScores:

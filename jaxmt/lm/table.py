@@ -49,7 +49,7 @@ def _weights(model: Ngrams) -> np.ndarray:
 
 
 def _place(contexts: np.ndarray, words: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """Hash and displace: find each bucket a seed that sends its keys to free slots. Returns seeds and slots."""
+    """Hash and displace: for each bucket a seed that sends its keys to free slots, and each key's slot."""
     seeds = np.zeros(size // 2, np.uint8)
     buckets = hash_bucket(contexts, words, len(seeds))
     bucket_sizes = np.bincount(buckets)[buckets]

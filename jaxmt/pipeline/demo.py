@@ -42,10 +42,11 @@ def run_demo(output: Path | None) -> None:
         lines += ["", "Translations of new sentences:", ""]
         for source, translation in list(zip(sources, translations, strict=True))[:_SHOWN_TRANSLATIONS]:
             lines += [f"  {source}", f"    → {translation}"]
+        bleu = score_translations(translations, [references]).score
         command = "jaxmt" if shutil.which("jaxmt") else f"{shlex.quote(sys.executable)} -m jaxmt"
         lines += [
             "",
-            f"BLEU on {len(sources)} test sentences: {score_translations(translations, [references]).score:.1f}",
+            f"BLEU on {len(sources)} test sentences: {bleu:.1f}",
             "That shows that the pipeline works. On a toy corpus it is no evidence of quality.",
             "",
             "What to type next:",

@@ -1,6 +1,7 @@
 """Running Moses's and Pharaoh's models, and writing ours for Moses."""
 
 import logging
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -53,8 +54,8 @@ def export_moses(system: System, folder: Path, filter_text: Corpus | None = None
     models = {name: lm.model for name, lm in system.model.language_models.items() if lm.classes is None}
     if left_out := [name for name in system.model.language_models if name not in models]:
         log.warning(
-            f"Left out {', '.join(left_out)}: Moses would need factors for a model of word classes. The other "
-            "weights were set beside it, so retune in Moses, or train with --lm-classes 0."
+            f"Left out {', '.join(left_out)}: Moses would need factors for a model of word classes. The "
+            "other weights were set beside it, so retune in Moses, or train with --lm-classes 0."
         )
     ini = MosesIni(
         Path("phrase-table.gz"),
@@ -66,7 +67,7 @@ def export_moses(system: System, folder: Path, filter_text: Corpus | None = None
     has_bars = any(
         "|" in word for side in (table.source_vocabulary, table.target_vocabulary) for word in side.words
     )
-    contents = {
+    contents: dict[Path | None, Iterable[str]] = {
         Path(_INI): [
             _EXPORT_MARK,
             "",

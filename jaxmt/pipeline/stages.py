@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def digest(*inputs: object) -> str:
-    """Of texts, arrays, settings and JSON values. Another release may compute other results, so it counts too."""
+    """Of texts, arrays, settings and JSON values, and of the release, which may compute other results."""
 
     def plain(value: object) -> object:
         if isinstance(value, BaseModel):

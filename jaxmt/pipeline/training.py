@@ -47,8 +47,8 @@ def train_model(config: Config, output: PathLike) -> Translator:
     # Whatever can be refused is, before the long work starts.
     check_replaceable(output, KIND)
     bitext = Bitext.read(local_path(config.corpus.source), local_path(config.corpus.target))
-    tuning_text = config.tuning and HeldOutText.read(config.tuning)
-    test_text = config.test and HeldOutText.read(config.test)
+    tuning_text = HeldOutText.read(config.tuning) if config.tuning else None
+    test_text = HeldOutText.read(config.test) if config.test else None
     given_links = Links.read(local_path(config.corpus.links), bitext) if config.corpus.links else None
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
     if not config.tokenized:
@@ -101,7 +101,7 @@ def _links(stages: Stages, config: Config, bitext: Bitext, given: Links | None) 
 
 
 def _language_models(stages: Stages, config: LmConfig, target: Corpus) -> list[str]:
-    """Run a stage for each model, and return their names: the target text's, classes, more text, ARPA files."""
+    """Run a stage for each model, and return their names."""
 
     def of_text(text: Corpus) -> Arrays:
         return LanguageModel(

@@ -26,7 +26,8 @@ class Translation:
     """One translation of a sentence. Positions count tokens from 0.
 
     `score` is the sum of `features` times the translator's weights. `links` are (source, target) positions.
-    `segments` are the phrases in target order, as half-open (source start, source end, target start, target end).
+    `segments` are the phrases in target order, each as (source start, source end, target start, target end),
+    where an end is one past the last word.
     """
 
     text: str

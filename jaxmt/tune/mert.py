@@ -65,7 +65,7 @@ def optimize(candidates: Candidates, weights: np.ndarray, random: np.random.Gene
     # Restarts lie ever further from the given weights, in units that move all features' scores alike.
     noise = random.normal(size=(_STARTS, size)) * np.abs(weights * spread).mean() / spread
     points = _unit(weights + np.linspace(0, 1, _STARTS)[:, None] * noise)
-    quality, before = search(points, np.zeros_like(points)).log_bleu, -np.inf
+    quality, before = search(points, np.zeros_like(points)).log_bleu, np.full(_STARTS, -np.inf)
     while (quality - before > _LEAST_GAIN).any():
         before = quality
         axes = np.eye(size)[random.permuted(np.tile(np.arange(size), (_STARTS, 1)), axis=1).T]

@@ -26,7 +26,7 @@ FREE_SLOT = -2
 
 
 class NgramTable(NamedTuple):
-    """An entry is (context id, word, own id or `NONE`, bits of the float32 weight). Sizes are powers of two."""
+    """An entry is (context id, word, own id or `NONE`, the weight's bits). Sizes are powers of two."""
 
     seeds: UInt8[Array, " buckets"]
     entries: Int[Array, "slots 4"]

@@ -23,9 +23,9 @@ _RADIX = 8
 
 
 class Selection(NamedTuple):
-    """Where `is_valid` is false, `index` is in range but means nothing."""
+    """Where `is_valid` is false, `items` are in range but mean nothing."""
 
-    index: Int[Array, "batch count"]
+    items: Int[Array, "batch count"]
     is_valid: Bool[Array, "batch count"]
 
 

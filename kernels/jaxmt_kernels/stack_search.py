@@ -82,7 +82,7 @@ class Rules(NamedTuple):
 
 
 class Arcs(NamedTuple):
-    """Ways into each word's stack. `parent` is `(phrase length - 1) * stack + slot`; `node` is a slot or -1."""
+    """Ways into each word's stack. `node` is a slot or -1; `parent` is `(length - 1) * stack + slot`."""
 
     node: Int[Array, "word lane arc"]
     parent: Int[Array, "word lane arc"]
@@ -108,7 +108,7 @@ class _Hypotheses(NamedTuple):
 
 
 class _Openings(NamedTuple):
-    """Arrays over (lane, length, start, hypothesis): where a hypothesis may go on, and what stays uncovered."""
+    """Arrays over (lane, length, start, hypothesis): where a hypothesis may go on, and what is left."""
 
     start: Array
     gap_end: Array
@@ -150,7 +150,7 @@ class _Candidates(NamedTuple):
 def stack_search(
     lanes: Lanes, options: Options, scorers: list[Scorer], rules: Rules, steps: Int[Array, ""], shape: Shape
 ) -> Arcs:
-    """Search the first `steps` words of each lane. Without `keeps_arcs`, only each node's best arc is given."""
+    """Search the first `steps` words of each lane. Without `keeps_arcs`, each node has only its best arc."""
     lane_count, max_length, capacity = lanes.first_option.shape
     future = future_scores(lanes.best_estimate.max(axis=1), shape.coverage_words * coverage.BITS)
     problem = _Problem(lanes, future, *_with_endings(options, scorers), rules)
@@ -317,7 +317,7 @@ def _best_candidates(problem: _Problem, moves: _Moves, is_last: Array, shape: Sh
 def _next_stack(
     problem: _Problem, moves: _Moves, candidates: _Candidates, is_last: Array, shape: Shape
 ) -> tuple[_Hypotheses, Arcs]:
-    """Recombine and prune. What can no longer matter is left out of a state, so that more states are equal."""
+    """Recombine and prune. States leave out what can no longer matter, so that more of them are equal."""
     move, option, score, contexts = candidates
     of_move = partial(take_each, index=move)
     can_go_on = coverage.next_covered(moves.covered, moves.end) > moves.end
