@@ -9,5 +9,5 @@ class LmSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     order: int = Field(4, ge=1, le=MAX_ORDER)
-    classes: list[PositiveInt] = []
+    classes: list[PositiveInt] = [50, 200]
     class_order: int = Field(5, ge=1, le=MAX_ORDER)

@@ -10,5 +10,5 @@ class PhraseSettings(BaseModel):
 
     max_length: int = Field(7, ge=1, le=32)
     smoothing: Literal["good-turing", "kneser-ney", "none"] = "good-turing"
-    count_features: bool = False
+    count_features: bool = True
     reordering: bool = True

@@ -1,4 +1,8 @@
-"""Tuning by gradient ascent on expected BLEU."""
+"""Tuning by gradient ascent on expected BLEU.
+
+Weights are measured in units of their feature's spread, and kept at a fixed length in those units. That
+sets how sharp the distribution over candidates is, and keeps the objective smooth enough not to overfit.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -10,33 +14,40 @@ from jaxmt.tune.pool import Candidates
 from jaxmt_kernels.expected_bleu import log_expected_bleu
 
 _STEPS = 100
-KNOB = {"norm": 8.0, "rate": 0.03, "prox": 0.0}
+_LEARNING_RATE = 0.04
+_SHARPNESS = 8.0
+_PULL = 0.02
+_START_NOISE = 0.02
 
 
-def optimize(candidates: Candidates, weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def optimize(
+    candidates: Candidates, weights: np.ndarray, first_weights: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """A pull towards the first weights regularizes; one towards the last stays where the lists are valid."""
     spread = candidates.spread()
-    start = weights * spread
-    start = start / np.linalg.norm(start) + 0.02 * random.normal(size=len(start))
-    return np.asarray(_ascend(np.float32(start), np.float32(spread), candidates, KNOB), np.float64)
+    last, first = (v * spread / max(np.linalg.norm(v * spread), 1e-30) for v in (weights, first_weights))
+    start = last + _START_NOISE * random.normal(size=len(last))
+    vectors = (vector.astype(np.float32) for vector in (start, (last + first) / 2, spread))
+    return np.asarray(_ascend(*vectors, candidates), np.float64)
 
 
 @jax.jit
 def _ascend(
-    start: Float[Array, " feature"], spread: Float[Array, " feature"], candidates: Candidates, knob
-) -> Array:
-    optimizer = optax.adam(optax.cosine_decay_schedule(knob["rate"], _STEPS))
+    start: Float[Array, " feature"],
+    anchor: Float[Array, " feature"],
+    spread: Float[Array, " feature"],
+    candidates: tuple[Array, Array, Array],
+) -> Float[Array, " feature"]:
+    optimizer = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS))
 
-    def weights_of(direction: Array) -> Array:
-        return knob["norm"] * direction / jnp.linalg.norm(direction) / spread
-
-    def loss(direction: Array) -> Array:
-        return knob["prox"] * jnp.square(
-            direction / jnp.linalg.norm(direction) - start
-        ).sum() - log_expected_bleu(weights_of(direction), *candidates)
+    def loss(vector: Array) -> Array:
+        direction = vector / jnp.linalg.norm(vector)
+        quality = log_expected_bleu(_SHARPNESS * direction / spread, *candidates)
+        return _PULL * jnp.square(direction - anchor).sum() - quality
 
     def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
-        direction, state = carry
-        update, state = optimizer.update(jax.grad(loss)(direction), state)
-        return direction + update, state
+        vector, state = carry
+        update, state = optimizer.update(jax.grad(loss)(vector), state)
+        return vector + update, state
 
-    return weights_of(jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0])
+    return jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0] / spread

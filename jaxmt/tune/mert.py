@@ -59,7 +59,9 @@ class LineSearch:
         return middles[best], quality[best]
 
 
-def optimize(candidates: Candidates, weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def optimize(
+    candidates: Candidates, weights: np.ndarray, first_weights: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
     """Climb from the given weights and from random restarts, side by side, until no direction gains."""
     search, spread, size = LineSearch(candidates), candidates.spread(), len(weights)
     # Restarts lie ever further from the given weights, in units that move all features' scores alike.

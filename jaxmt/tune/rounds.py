@@ -17,14 +17,15 @@ from jaxmt.tune.settings import TuneSettings
 
 log = logging.getLogger(__name__)
 
-Optimizer = Callable[[Candidates, np.ndarray, np.random.Generator], np.ndarray]
+# From the merged lists, the last weights and the first weights to new weights, at any scale.
+Optimizer = Callable[[Candidates, np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 _OPTIMIZERS: dict[str, list[Optimizer]] = {
     "expected-bleu": [expected_bleu.optimize],
     "mert": [mert.optimize],
     "both": [expected_bleu.optimize, mert.optimize],
 }
-_LEAST_CHANGE = 0.01
+_LEAST_CHANGE = 0.02
 
 
 class Tuned(NamedTuple):
@@ -66,7 +67,7 @@ def tune_weights(
                 break
             candidates, values = pool.candidates(), weights[is_tunable]
             for optimize in _OPTIMIZERS[settings.optimizer]:
-                values = optimize(candidates, values, random)
+                values = optimize(candidates, values, tried[0][is_tunable], random)
             weights = with_tunable(values)
             if np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
                 break
