@@ -35,6 +35,9 @@ def decode(
     ] = False,
     links: Annotated[bool, Option("--links", help="Print `||| i-j ...` word links after each line.")] = False,
     unknown_words: Annotated[str | None, Option(help="keep, mark (with the prefix UNK) or drop.")] = None,
+    mbr: Annotated[
+        bool | None, Option("--mbr/--no-mbr", help="Of the 100 best, choose the one of minimum Bayes risk.")
+    ] = None,
     distortion_limit: DistortionLimit = None,
     monotone: Annotated[bool, Option("--monotone", "-monotone", help="Do not reorder phrases.")] = False,
     stack_size: Annotated[
@@ -74,6 +77,7 @@ def decode(
 
     search = given(
         unknown_words=unknown_words,
+        mbr=mbr,
         distortion_limit=0 if monotone else distortion_limit,
         stack_size=stack_size,
         beam_threshold=beam_threshold,

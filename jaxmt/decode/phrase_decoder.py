@@ -19,7 +19,8 @@ from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.coverage import BITS
 from jaxmt_kernels.stack_search import Shape, stack_search
 
-_USUAL_PHRASE_LENGTH = 7
+# Smaller settings use these sizes too, because a search of this shape is likely to be compiled already.
+_USUAL_PHRASE_LENGTH, _USUAL_OPTIONS, _USUAL_STARTS = 7, 20, 6
 # How many spans are tried, and how many options are scored exactly, for each place in a stack.
 _MOVES, _CANDIDATES = 3, 8
 _LEAST_STACK_FOR_WIDTHS = 32
@@ -33,7 +34,6 @@ class PhraseDecoder:
         enable_compilation_cache()
         self.model, self.settings, self.features = model, settings, model.features
         self._output = OutputWords.of(model.table.target_vocabulary, model.language_models)
-        # Tables with only shorter phrases use the usual shape, which is likely to be compiled already.
         longest = max(len(model.table.sources.levels()), _USUAL_PHRASE_LENGTH)
         self._max_length = min(settings.max_phrase_length, longest)
         self._limit = distortion_limit(settings)
@@ -90,7 +90,7 @@ class PhraseDecoder:
             moves=_MOVES * width,
             candidates=_CANDIDATES * width,
             options=self._widest,
-            starts=min(max(self._limit, 1), longest_sentence),
+            starts=min(max(self._limit, _USUAL_STARTS), longest_sentence),
             coverage_words=-(-longest_sentence // BITS),
             keeps_arcs=keeps_arcs,
         )
@@ -100,7 +100,7 @@ class PhraseDecoder:
         """The most options that a span can have."""
         limit = self.settings.options_per_phrase
         if 0 < limit <= 32:
-            return limit
+            return max(limit, _USUAL_OPTIONS)
         most = ladder(int(np.diff(self.model.table.first_pair).max()), 32)
         return min(limit or most, most)
 

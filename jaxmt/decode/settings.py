@@ -14,3 +14,4 @@ class SearchSettings(BaseModel):
     options_per_phrase: int = Field(20, ge=0)
     max_phrase_length: int = Field(20, ge=1)
     unknown_words: Literal["keep", "mark", "drop"] = "keep"
+    mbr: bool = False

@@ -259,6 +259,7 @@ class _Reader:
                 self.ini.search[setting] = self._numbers(line)[0]
         for section, setting, value in [
             ("monotone", "distortion_limit", 0),
+            ("minimum-bayes-risk", "mbr", True),
             ("mark-unknown", "unknown_words", "mark"),
             ("drop-unknown", "unknown_words", "drop"),
         ]:
@@ -290,6 +291,7 @@ def ini_lines(ini: MosesIni, orders: dict[str, int], has_bars: bool) -> list[str
         "mapping": ["0 T 0"],
         **{section: [search[key]] for section, key in _SEARCH_NUMBERS.items() if section != "ttable-limit"},
         **({} if search["unknown_words"] == "keep" else {f"{search['unknown_words']}-unknown": [1]}),
+        **({"minimum-bayes-risk": [1]} if search["mbr"] else {}),
         **({"factor-delimiter": ["none"]} if has_bars else {}),
         "feature": features,
         "weight": [f"{name}= {' '.join(map(repr, values))}" for name, values in ini.weights.items()],

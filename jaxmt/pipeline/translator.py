@@ -8,6 +8,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from jaxmt.decode import consensus
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.errors import InputError
@@ -110,8 +111,15 @@ class Translator:
                     f"Line {lines_before + row + 1} has {lengths[row]:,} words, more than the limit of "
                     f"{limit}, and is translated in pieces. Give one sentence a line."
                 )
-            yield decode_any_length(self._decoder, text, self._weights, n, distinct)
+            yield self._decode(text, n, distinct)
             lines_before += len(chunk)
+
+    def _decode(self, text: Corpus, n: int, distinct: bool) -> NBest:
+        if not self._system.search.mbr:
+            return decode_any_length(self._decoder, text, self._weights, n, distinct)
+        found = decode_any_length(self._decoder, text, self._weights, max(n, consensus.LIST_SIZE), distinct)
+        norm = np.abs(self._weights[self._decoder.features.tunable()]).sum()
+        return consensus.by_consensus(found, norm).top(n)
 
     def _texts(self, found: NBest) -> list[str]:
         words = np.array(list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object)
