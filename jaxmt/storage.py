@@ -40,11 +40,16 @@ class Stored:
     arrays: Arrays
 
 
+def folder_kind(path: PathLike) -> str | None:
+    """What a folder holds, if it is ours."""
+    return _read_manifest(Path(path)).get("kind")
+
+
 def check_replaceable(path: PathLike, kind: str) -> None:
     """Refuse, before any work is done, a destination that `save_folder` would not write."""
     folder = Path(path).resolve()
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        found = _read_manifest(folder).get("kind")
+        found = folder_kind(folder)
         if found != kind:
             what = f"holds a jaxmt {found}, not a {kind}" if found else f"exists and is not a jaxmt {kind}"
             raise InputError(f"{path} {what}, so it is left alone. Choose a new or empty folder.")

@@ -58,7 +58,7 @@ def _pack(mask: Bool[Array, "batch 32 words"]) -> UInt32[Array, "batch words"]:
     return (mask.astype(jnp.uint32) << jnp.arange(_BITS, dtype=jnp.uint32)[:, None]).sum(axis=1)
 
 
-def _running(combine: Callable[[Array, Array], Array], values: Array, window: int) -> Array:
+def running(combine: Callable[[Array, Array], Array], values: Array, window: int) -> Array:
     """Combine each value with at least the `window - 1` before it. Much faster than `cumsum` on a CPU."""
     size, stride = values.shape[1], 1
     while stride < window:
@@ -72,11 +72,11 @@ def _running(combine: Callable[[Array, Array], Array], values: Array, window: in
 def _first_set_bits(words: UInt32[Array, "batch words"], count: int) -> tuple[Array, Array, Array]:
     """Word and position of each row's first `count` set bits, and whether there are so many."""
     counts = jax.lax.population_count(words).astype(jnp.int32)
-    ends = _running(jnp.add, counts, words.shape[1])
+    ends = running(jnp.add, counts, words.shape[1])
     starts, wanted = ends - counts, jnp.arange(count)
     numbers = jnp.broadcast_to(jnp.arange(words.shape[1]), words.shape)
     word_at_start = maximum_at_each(count + 1, jnp.minimum(starts, count), numbers, 0)[:, :count]
-    word = _running(jnp.maximum, word_at_start, _BITS)
+    word = running(jnp.maximum, word_at_start, _BITS)
     bits, skip = take_each(words, word), wanted - take_each(starts, word)
     bit = jnp.zeros_like(bits)
     for width in (16, 8, 4, 2, 1):
