@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import Folders
 
 # Each of these modules has `BENCHMARKS`, a dictionary from name to function.
-_MODULES: list[str] = []
+_MODULES: list[str] = ["translation"]
 
 
 def main() -> None:

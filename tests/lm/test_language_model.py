@@ -1,0 +1,154 @@
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+import pytest
+
+from jaxmt.arrays import Ragged
+from jaxmt.errors import InputError
+from jaxmt.lm.arpa import arpa_lines, read_arpa
+from jaxmt.lm.kneser_ney import estimate
+from jaxmt.lm.model import LanguageModel
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.writer import write_lines
+from jaxmt_kernels import ngram
+
+
+def random_lines(seed, count, words=40):
+    random = np.random.default_rng(seed)
+    return [" ".join(f"w{n}" for n in random.zipf(1.4, random.integers(0, 9)) % words) for _ in range(count)]
+
+
+def entries_of(lines):
+    rows = [line.split("\t") for line in lines if "\t" in line]
+    return {tuple(row[1].split()): (float(row[0]), float(row[2]) if row[2:] else 0.0) for row in rows}
+
+
+def backed_off(entries, words):
+    if words in entries:
+        return entries[words][0]
+    return entries.get(words[:-1], (0, 0))[1] + backed_off(entries, words[1:])
+
+
+def sentence_score(entries, order, line):
+    words = ("<s>", *(word if (word,) in entries else "<unk>" for word in line.split()), "</s>")
+    ends = range(2, len(words) + 1)
+    return math.log(10) * sum(backed_off(entries, words[max(end - order, 0) : end]) for end in ends)
+
+
+def scores(model, lines):
+    return model.score_sentences(Ragged.from_lists([model.ids(line.split()) for line in lines]))
+
+
+def textbook_kneser_ney(lines, order):
+    sentences = [("<s>", *line.split(), "</s>") for line in lines]
+    seen = Counter(
+        s[i : i + n] for s in sentences for n in range(1, order + 1) for i in range(len(s) - n + 1)
+    )
+    extensions = Counter(words[1:] for words in seen)
+    counts = {
+        g: seen[g] if len(g) == order or g[0] == "<s>" else extensions[g] for g in seen if g != ("<s>",)
+    }
+    discount, after = {}, defaultdict(list)
+    for length in range(1, order + 1):
+        n = Counter(count for words, count in counts.items() if len(words) == length)
+        discount[length] = [0] + [k - (k + 1) * n[1] / (n[1] + 2 * n[2]) * n[k + 1] / n[k] for k in (1, 2, 3)]
+    for words, count in counts.items():
+        after[words[:-1]].append(count)
+
+    def probability(words):
+        if not words:
+            return 1 / (len(after[()]) + 1)
+        others, cut, count = after[words[:-1]], discount[len(words)], counts[words]
+        saved = sum(cut[min(other, 3)] for other in others)
+        return (count - cut[min(count, 3)] + saved * probability(words[1:])) / sum(others)
+
+    return {words: math.log10(probability(words)) for words in counts}
+
+
+def test_estimates_follow_the_textbook(caplog):
+    lines = random_lines(0, 600, words=300)
+    found = entries_of(arpa_lines(estimate(Corpus.from_lines(lines), 3)))
+    expected = textbook_kneser_ney(lines, 3)
+    assert found.keys() - expected.keys() == {("<s>",), ("<unk>",)}
+    assert {words: found[words][0] for words in expected} == pytest.approx(expected, abs=1e-5)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("order", range(1, 7))
+@pytest.mark.parametrize("lines", [["a"], ["a <s> b", "</s> <unk> a", ""], random_lines(1, 30, 6)])
+def test_small_and_odd_corpora_give_distributions(order, lines, caplog):
+    entries = entries_of(arpa_lines(estimate(Corpus.from_lines(lines), order)))
+    words = [key for key in entries if len(key) == 1 and key != ("<s>",)]
+    for context in [(), *(key for key in entries if len(key) < order)]:
+        assert sum(10 ** backed_off(entries, context + word) for word in words) == pytest.approx(1, abs=1e-5)
+    assert not any("<s>" in key[1:] or "</s>" in key[:-1] for key in entries)
+    assert "fallback discounts" in caplog.text
+
+
+@pytest.mark.parametrize("order", [1, 2, 4, 6])
+@pytest.mark.parametrize("pruned", [0, 0.3])
+def test_queries_follow_the_backoff_rule(tmp_path, order, pruned):
+    """Pruning at random also leaves n-grams without their prefix or suffix."""
+    random = np.random.default_rng(0)
+    full = entries_of(arpa_lines(estimate(Corpus.from_lines(random_lines(2, 200)), order)))
+    entries = {words: value for words, value in full.items() if len(words) == 1 or random.random() >= pruned}
+    lines = ["\\data\\", *(f"ngram {n}={sum(len(w) == n for w in entries)}" for n in range(1, order + 1))]
+    for n in range(1, order + 1):
+        lines += [
+            f"\\{n}-grams:",
+            *(f"{p} {' '.join(w)} {b or ''}" for w, (p, b) in entries.items() if len(w) == n),
+        ]
+    write_lines(tmp_path / "lm.gz", [*lines, "\\end\\"])
+    model, text = LanguageModel(read_arpa(tmp_path / "lm.gz")), random_lines(3, 2000, words=45)
+    assert scores(model, text) == pytest.approx([sentence_score(entries, order, s) for s in text], abs=1e-4)
+
+
+def test_joining_two_strings_equals_scoring_them_as_one():
+    model = LanguageModel(estimate(Corpus.from_lines(random_lines(4, 300, 5)), 4))
+    left, right = ([model.ids(line.split()).tolist() for line in random_lines(s, 300, 6)] for s in (5, 6))
+    both = [a + b for a, b in zip(left, right, strict=True)]
+    a, b, whole = (model.score_strings(Ragged.from_lists(rows)) for rows in (left, right, both))
+    first_words = Ragged.from_lists(right).padded(3, ngram.NONE)
+    joined = ngram.join(model.table, list(a.state.T), list(first_words.T), list(b.state.T))
+    assert a.weight + b.weight + np.asarray(joined.weight) == pytest.approx(whole.weight, abs=1e-4)
+    assert (whole.state == np.array(joined.state).T).all()
+
+
+def test_stored_tables_keep_their_hash_functions():
+    context, word = np.array([0, 77, 123456]), np.array([1, 5, 9000])
+    assert ngram.hash_bucket(context, word, 1 << 15).tolist() == [3523, 2715, 24872]
+    assert ngram.hash_slot(context, word, np.array([0, 1, 255]), 1 << 16).tolist() == [61632, 45164, 15832]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\\data\\", "", "not an ARPA file"),
+        ("\\end\\", "", r"ends without \\end"),
+        ("ngram 2=2", "ngram 2=3", "promises 3 2-grams, but 2 follow"),
+        ("\t<s> a", "\t<s> b", "line 12: 'b' is not among the 1-grams"),
+        ("\t<s> a", "x\t<s> a", "line 12: expected a number"),
+        ("\t<s> a", "\t<s>", "line 12: expected a log probability, 2 word"),
+    ],
+)
+def test_broken_arpa_files_are_explained(tmp_path, old, new, message):
+    text = "\n".join(arpa_lines(estimate(Corpus.from_lines(["a"]), 2)))
+    (tmp_path / "lm").write_text(text.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_arpa(tmp_path / "lm")
+
+
+def test_btec_perplexity_is_that_of_kenlm(shared):
+    test = Corpus.read(shared("data/btec-zh-en/test.en.0"))
+    ours = LanguageModel(estimate(Corpus.read(shared("data/btec-zh-en/train.en")), 4))
+    theirs = LanguageModel(read_arpa(shared("reference/btec/lm.arpa.gz")))
+    assert ours.perplexity(test) == pytest.approx(theirs.perplexity(test), rel=1e-3)
+
+
+def test_scores_are_those_of_the_kenlm_package(tmp_path):
+    kenlm = pytest.importorskip("kenlm", reason="kenlm is in the bench extra")
+    write_lines(tmp_path / "lm", arpa_lines(estimate(Corpus.from_lines(random_lines(7, 500)), 5)))
+    peer, text = kenlm.Model(str(tmp_path / "lm")), random_lines(8, 200, words=50)
+    expected = [peer.score(line) * math.log(10) for line in text]
+    assert scores(LanguageModel(read_arpa(tmp_path / "lm")), text) == pytest.approx(expected, abs=1e-4)
