@@ -11,7 +11,7 @@ from jaxmt.decode.features import Features
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 
-_ROW_FIELDS = ("words", "is_copied", "links", "segments")
+_ROW_FIELDS = ("words", "is_copied", "links", "segments", "nodes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,8 @@ class NBest:
 
     For each translation: `words` are ids in `vocabulary`; `is_copied` marks the unknown words among them;
     `links` are (source, target) positions; `segments` are the rules used, in target order, as half-open
-    (source start, source end, target start, target end).
+    (source start, source end, target start, target end). A rule with gaps has one for each run of its words.
+    `nodes` are the rules of a chart derivation in pre-order, as the same four, then depth and label.
     """
 
     vocabulary: Vocabulary
@@ -31,6 +32,10 @@ class NBest:
     is_copied: Ragged
     links: Ragged
     segments: Ragged
+    nodes: Ragged | None = None
+
+    def _row_fields(self) -> list[str]:
+        return [name for name in _ROW_FIELDS if getattr(self, name) is not None]
 
     @classmethod
     def merge(cls, parts: Sequence["NBest"]) -> "NBest":
@@ -41,7 +46,7 @@ class NBest:
                 np.concatenate([getattr(p, name) for p in parts])
                 for name in ("sentence", "scores", "features")
             ),
-            *(Ragged.concatenate(getattr(part, name) for part in parts) for name in _ROW_FIELDS),
+            *(Ragged.concatenate(getattr(part, name) for part in parts) for name in parts[0]._row_fields()),
         )
         return joined.take(stable_order(joined.sentence))
 
@@ -58,7 +63,7 @@ class NBest:
             sentence=self.sentence[rows],
             scores=self.scores[rows],
             features=self.features[rows],
-            **{name: getattr(self, name).take(rows) for name in _ROW_FIELDS},
+            **{name: getattr(self, name).take(rows) for name in self._row_fields()},
         )
 
     def top(self, count: int) -> "NBest":

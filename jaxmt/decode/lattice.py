@@ -25,7 +25,7 @@ class Hashes(NamedTuple):
     def of(cls, rows: Ragged) -> "Hashes":
         powers = np.cumprod(np.append(np.uint64(1), np.full(rows.lengths.max(initial=0), _BASE)))
         from_end = np.repeat(rows.lengths, rows.lengths) - 1 - rows.column_of_values()
-        totals = np.append(np.uint64(0), np.cumsum(_scrambled(rows.values + 1) * powers[from_end]))
+        totals = np.append(np.uint64(0), np.cumsum(scrambled(rows.values + 1) * powers[from_end]))
         return cls(np.diff(totals[rows.offsets]), powers[rows.lengths])
 
 
@@ -112,16 +112,16 @@ def follow(first: np.ndarray, successor: np.ndarray) -> Ragged:
     return Ragged.from_lengths(chains[chains != START], (chains != START).sum(axis=1))
 
 
-def _scrambled(values: np.ndarray) -> np.ndarray:
+def scrambled(values: np.ndarray) -> np.ndarray:
     mixed = values.astype(np.uint64) * np.uint64(0xBF58476D1CE4E5B9)
     return (mixed ^ mixed >> np.uint64(31)) * np.uint64(0x94D049BB133111EB)
 
 
-def _first_of_equals(*fields: np.ndarray) -> np.ndarray:
+def first_of_equals(*fields: np.ndarray) -> np.ndarray:
     """For each row, the first one that is equal in all fields."""
     key = np.zeros(len(fields[0]), np.uint64)
     for field in fields:
-        key = _scrambled(key + field.astype(np.uint64))
+        key = scrambled(key + field.astype(np.uint64))
     order = np.argsort(key)
     starts = np.flatnonzero(run_starts(key[order]))
     first = np.empty(len(key), np.int64)
@@ -133,16 +133,14 @@ def _pruned(paths: _Partial, count: int, bound: np.ndarray) -> _Partial:
     """Keep what can still lead to one of the best strings, best first, and tighten `bound`."""
     order = best_of_groups(paths.sentence, -paths.loss, len(paths.loss))
     sentence, string = paths.sentence[order], paths.string[order]
-    first = _first_of_equals(sentence, string)
+    first = first_of_equals(sentence, string)
     is_new = first == np.arange(len(first))
     rank = np.cumsum(is_new)
     rank -= np.maximum.accumulate(rank * run_starts(sentence))
     last = order[is_new & (rank == count - 1)]
     bound[paths.sentence[last]] = paths.loss[last]
     paths = paths.take(order[(rank < count - 1) | (is_new & (rank == count - 1))])
-    return paths.take(
-        _first_of_equals(paths.sentence, paths.string, paths.node) == np.arange(len(paths.node))
-    )
+    return paths.take(first_of_equals(paths.sentence, paths.string, paths.node) == np.arange(len(paths.node)))
 
 
 class _Nodes:

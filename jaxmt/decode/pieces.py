@@ -31,6 +31,7 @@ def decode_any_length(
         values = rows.values + np.column_stack(shifts)[rows.row_of_values()] if shifts else rows.values
         return Ragged(values, rows.offsets[runs])
 
+    span_shifts, no_shift = (source_shift, source_shift, target_shift, target_shift), 0 * source_shift
     return NBest(
         found.vocabulary,
         sentence[found.sentence[runs[:-1]]],
@@ -39,7 +40,8 @@ def decode_any_length(
         joined(found.words),
         joined(found.is_copied),
         joined(found.links, source_shift, target_shift),
-        joined(found.segments, source_shift, source_shift, target_shift, target_shift),
+        joined(found.segments, *span_shifts),
+        found.nodes and joined(found.nodes, *span_shifts, no_shift, no_shift),
     )
 
 

@@ -21,7 +21,7 @@ _LOG_ZERO = -100.0
 _BLOCK_PAIRS = 100_000
 
 
-class _Entries(NamedTuple):
+class Entries(NamedTuple):
     source: Corpus
     target: Corpus
     scores: np.ndarray
@@ -30,7 +30,7 @@ class _Entries(NamedTuple):
 
 def read_phrase_table(path: PathLike, scores: int) -> PhraseTable:
     """Read lines of `source ||| target ||| probabilities`, with links as a fourth field if there are any."""
-    entries = _read_entries(path, scores)
+    entries = read_entries(path, scores)
     sources, nodes = Trie.of_rows(entries.source.sentences)
     order = stable_order(nodes)
     return PhraseTable(
@@ -47,7 +47,7 @@ def read_phrase_table(path: PathLike, scores: int) -> PhraseTable:
 
 def with_reordering_table(table: PhraseTable, path: PathLike) -> PhraseTable:
     """Add msd-bidirectional-fe scores. As in Moses, a pair that the file lacks scores zero."""
-    entries = _read_entries(path, 6)
+    entries = read_entries(path, 6)
     listed_targets = entries.target.ids_in(table.target_vocabulary)
     targets, target_nodes = Trie.of_rows(table.targets)
     source, target = (
@@ -79,7 +79,7 @@ def _phrases(rows: Ragged, vocabulary: Vocabulary) -> list[str]:
     return [" ".join(map(vocabulary.words.__getitem__, row)) for row in rows.tolist()]
 
 
-def _read_entries(path: PathLike, score_count: int) -> _Entries:
+def read_entries(path: PathLike, score_count: int) -> Entries:
     name, lines_before = display_name(path), 0
     sources, targets, scores, links = [], [], [], []
     for block in read_blocks(path):
@@ -100,7 +100,7 @@ def _read_entries(path: PathLike, score_count: int) -> _Entries:
     lengths = np.column_stack([source.sentences.lengths, target.sentences.lengths])
     # A link past a phrase's end could only point at another phrase's word.
     all_links = all_links.keep((all_links.values < lengths[all_links.row_of_values()]).all(axis=1))
-    return _Entries(source, target, np.concatenate(scores), all_links)
+    return Entries(source, target, np.concatenate(scores), all_links)
 
 
 def _log_scores(name: str, numbers: np.ndarray, fields: list[str], count: int) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from jaxmt.arrays import Ragged, offsets_of
 from jaxmt.text.vocabulary import Vocabulary
-from jaxmt.trie import Trie
+from jaxmt.trie import ROOT, Trie
 
 MARKERS = ("<unk>", "<s>", "</s>")
 UNK, BEGIN, END = range(len(MARKERS))
@@ -25,6 +26,14 @@ class Ngrams:
     trie: Trie
     log_probability: np.ndarray
     log_backoff: np.ndarray
+
+    @cached_property
+    def has_all_suffixes(self) -> bool:
+        """Whether each n-gram is still one without its first word. Some tools' pruning breaks that."""
+        suffix = np.full(len(self.trie), ROOT)
+        for nodes in self.trie.levels()[1:]:
+            suffix[nodes] = self.trie.child(suffix[self.trie.parent(nodes)], self.trie.last_word(nodes))
+        return bool((suffix >= 0).all())
 
 
 def with_markers(words: Iterable[str]) -> Vocabulary:
