@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxmt.arrays import Ragged, number_distinct
+from jaxmt.arrays import Ragged, find_sorted, number_distinct
 from jaxmt.errors import InputError
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.reader import PathLike, display_name, read_lines, require_equal_lengths
@@ -63,11 +63,34 @@ class Links:
             taken.row_of_values().astype(np.int32), taken.values[:, 0], taken.values[:, 1], len(rows)
         )
 
+    def find(self, wanted: "Links") -> np.ndarray:
+        """The index of each wanted link among these, or -1."""
+        width = 1 + max(int(side.max(initial=0)) for x in (self, wanted) for side in (x.source, x.target))
+        keys = [(x.line.astype(np.int64) * width + x.source) * width + x.target for x in (self, wanted)]
+        return find_sorted(*keys)
+
+    def swapped(self) -> "Links":
+        """With the target index first."""
+        return Links.from_unsorted(self.line, self.target, self.source, self.lines)
+
     def tolist(self) -> list[list[tuple[int, int]]]:
         return [[(i, j) for i, j in row] for row in self.by_line().tolist()]
 
     def text_lines(self) -> list[str]:
-        return [" ".join(f"{i}-{j}" for i, j in row) for row in self.by_line().tolist()]
+        return self.text().split("\n")[:-1]
+
+    def text(self) -> str:
+        """A line of `i-j` for each pair, each with its LF."""
+        numbers = np.arange(max(self.source.max(initial=0), self.target.max(initial=0)) + 1).astype("S")
+        numbers = numbers.astype(f"S{len(numbers[-1])}")
+        fields = [("source", numbers.dtype), ("dash", "S1"), ("target", numbers.dtype), ("space", "S1")]
+        # Fixed-width records, one for each link and one for each line's end, lose their NUL padding.
+        records = np.zeros(len(self.line) + self.lines, fields)
+        records["space"] = b"\n"
+        place = np.arange(len(self.line)) + self.line
+        records["source"][place], records["dash"][place] = numbers[self.source], b"-"
+        records["target"][place], records["space"][place] = numbers[self.target], b" "
+        return records.tobytes().translate(None, b"\0").replace(b" \n", b"\n").decode()
 
     def _check_fit(self, bitext: Bitext, name: str) -> None:
         require_equal_lengths((name, self.lines), ("the corpus", len(bitext)))

@@ -1,20 +1,149 @@
 """What a user can choose about word alignment. Imports no JAX, so the command line can use it."""
 
-from typing import Literal
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from jaxmt.errors import InputError
 
 Heuristic = Literal[
     "forward", "reverse", "intersect", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"
 ]
+Symmetrization = Literal["posterior", Heuristic]
+
+DEFAULT_THRESHOLD = 0.35
+SPARSE_PRIOR = 0.01
+
+# What a single name stands for: the models that lead up to it, and then itself.
+_SCHEDULES = {
+    "default": "diagonal,word-hmm",
+    "giza": "ibm1,ibm2,hmm,ibm4",
+    "ibm1": "ibm1",
+    "ibm2": "ibm1,ibm2",
+    "diagonal": "diagonal",
+    "hmm": "ibm1,hmm",
+    "word-hmm": "diagonal,word-hmm",
+    "tree-hmm": "ibm1,tree-hmm",
+    "ibm3": "ibm1,hmm,ibm3",
+    "ibm4": "ibm1,hmm,ibm3,ibm4",
+}
+_MODELS = [name for name, schedule in _SCHEDULES.items() if schedule.split(",")[-1] == name]
+
+
+class Stage(NamedTuple):
+    """A model and its iterations. `None` leaves them to the trainer."""
+
+    model: str
+    iterations: int | None = None
+
+
+def parse_schedule(text: str) -> tuple[Stage, ...]:
+    """Read `hmm`, `hmm:3` or `ibm1:5,hmm:3`."""
+    stages = []
+    items = text.lower().replace(",", " ").split()
+    for item in items or [""]:
+        name, colon, iterations = item.partition(":")
+        if name not in (_SCHEDULES if len(items) == 1 else _MODELS) or (
+            colon and not re.fullmatch("[0-9]+", iterations)
+        ):
+            raise InputError(
+                f"{text!r} is not a model. Give one of {', '.join(_SCHEDULES)}, or a schedule of models "
+                "and iterations such as ibm1:5,hmm:5."
+            )
+        stages.append(Stage(name, int(iterations) if colon else None))
+    if len(stages) == 1:
+        *earlier, last = _SCHEDULES[stages[0].model].split(",")
+        stages = [*map(Stage, earlier), Stage(last, stages[0].iterations)]
+    if all(stage.iterations == 0 for stage in stages):
+        raise InputError(f"{text!r} trains nothing. Give at least one iteration.")
+    return tuple(stages)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train, with nothing left open. The last four fields serve fast_align's flags."""
+
+    stages: tuple[Stage, ...]
+    agreement: bool = False
+    backoff: bool = False
+    sparse_prior: float | None = None
+    tree_lambda: float | None = None
+    source_classes: Path | None = None
+    target_classes: Path | None = None
+    directions: tuple[int, ...] = (0, 1)
+    null_share: float = 0.08
+    tension: float = 4.0
+    fits_tension: bool = True
+
+    @property
+    def model(self) -> str:
+        return self.stages[-1].model
+
+    @property
+    def uses_trees(self) -> bool:
+        return any(stage.model == "tree-hmm" for stage in self.stages)
+
+    @property
+    def tables(self) -> int:
+        """How many tables of counts there are."""
+        return 1 if self.agreement else len(self.directions)
 
 
 class AlignSettings(BaseModel):
-    """The `[alignment]` table of a training config."""
+    """The `[alignment]` table of a training config. docs/alignment.md explains each key.
+
+    What is `None` follows the model: HMMs use agreement, back-off and posterior decoding, and the IBM models
+    are trained as published and merged by grow-diag-final-and.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     model: str = "default"
     agreement: bool | None = None
-    symmetrize: Literal["posterior", Heuristic] | None = None
-    threshold: float | None = Field(None, gt=0, lt=1)
+    backoff: bool | None = None
+    symmetrize: Symmetrization | None = None
+    threshold: float | None = Field(default=None, gt=0, lt=1)
+    tree_lambda: float | None = Field(default=None, ge=0, le=1)
+    source_classes: Path | None = None
+    target_classes: Path | None = None
+
+    @field_validator("model")
+    @classmethod
+    def _is_schedule(cls, model: str) -> str:
+        parse_schedule(model)
+        return model
+
+    def updated(self, **changes: Any) -> "AlignSettings":
+        """A copy with those changes that are not `None`. A bad one is an `InputError`."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        try:
+            return AlignSettings(**self.model_dump() | given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            problem = first["msg"].removeprefix("Value error, ").rstrip(".")
+            raise InputError(f"{first['loc'][0]}: {problem}.") from None
+
+    def recipe(self) -> Recipe:
+        stages = parse_schedule(self.model)
+        is_hmm = stages[-1].model.endswith("hmm")
+        backoff = is_hmm if self.backoff is None else self.backoff
+        agreement = is_hmm if self.agreement is None else self.agreement
+        is_fast_align = stages[-1].model == "diagonal" and not (backoff or agreement)
+        return Recipe(
+            stages,
+            agreement=agreement,
+            backoff=backoff,
+            sparse_prior=SPARSE_PRIOR if is_fast_align else None,
+            tree_lambda=self.tree_lambda,
+            source_classes=self.source_classes,
+            target_classes=self.target_classes,
+            fits_tension=stages[-1].model == "diagonal",
+        )
+
+    def symmetrization(self) -> Symmetrization:
+        if self.symmetrize:
+            return self.symmetrize
+        return "posterior" if self.threshold or self.recipe().agreement else "grow-diag-final-and"

@@ -31,13 +31,17 @@ class Bitext:
     def __len__(self) -> int:
         return len(self.source)
 
+    @property
+    def lengths(self) -> np.ndarray:
+        """`side × line`, the source first."""
+        return np.stack([self.source.sentences.lengths, self.target.sentences.lengths])
+
     def take(self, rows: np.ndarray) -> "Bitext":
         return Bitext(self.source.take(rows), self.target.take(rows))
 
     def trainable_rows(self, max_length: int = 100, max_ratio: float = 9.0) -> np.ndarray:
         """The pairs that are neither empty on a side, too long nor too unequal. Logs a summary."""
-        lengths = np.stack([self.source.sentences.lengths, self.target.sentences.lengths])
-        shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
+        shorter, longer = self.lengths.min(axis=0), self.lengths.max(axis=0)
         is_kept = np.ones(len(self), bool)
         reasons = []
         for is_unfit, reason in [

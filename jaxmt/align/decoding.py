@@ -1,0 +1,191 @@
+"""From a trained model to links, their probabilities, and a score for each pair."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmt.align.batching import MAX_WORDS, Batch, Grid, Parses
+from jaxmt.align.links import Links
+from jaxmt.align.models import MODELS
+from jaxmt.align.models.base import Purpose
+from jaxmt.align.settings import DEFAULT_THRESHOLD, Symmetrization
+from jaxmt.align.symmetrize import symmetrize
+from jaxmt.align.tables import Tables
+from jaxmt.align.trained import TrainedModel
+from jaxmt.arrays import Ragged, run_starts
+from jaxmt.progress import progress
+from jaxmt.runtime import enable_compilation_cache, map_in_threads
+from jaxmt.text.bitext import Bitext
+from jaxmt_kernels.alignment import DENSE_WIDTH, NULL
+from jaxmt_kernels.lexical import link_probabilities
+
+log = logging.getLogger(__name__)
+
+_LONG_CELLS_AT_ONCE = 1 << 24
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """How to choose links. `with_directions` asks for each direction's best alignment as well."""
+
+    method: Symmetrization
+    threshold: float | None = None
+    with_directions: bool = False
+
+
+class Weighted(NamedTuple):
+    links: Links
+    probabilities: np.ndarray
+
+
+class Decoded(NamedTuple):
+    """`log_ratios[direction, line]` is the log of P(one side | the other) / P(that side), or -inf for a line
+    that was not aligned. `directions` holds the best alignments, if they were asked for."""
+
+    links: Links
+    probabilities: np.ndarray
+    log_ratios: np.ndarray
+    directions: list[Links]
+
+
+class _BatchResult(NamedTuple):
+    """A row for each used column of the batch, in each wanted set of links."""
+
+    cells: list[Ragged]
+    probabilities: list[np.ndarray]
+    log_ratios: np.ndarray
+
+
+def decode(
+    model: TrainedModel,
+    bitext: Bitext,
+    how: Decoding,
+    parses: Parses | None = None,
+    grid: Grid | None = None,
+    first_line: int = 1,
+) -> Decoded:
+    """Align every line. A `grid` from training saves building it again."""
+    enable_compilation_cache()
+    results: list[_BatchResult] = []
+    # Row 0 of the results is an empty one, for lines that are not aligned.
+    place, rows = np.zeros(len(bitext), np.int64), 1
+    for part in _grids(bitext, parses, grid, first_line):
+        results += _decode_grid(model, part, how)
+        distinct = np.concatenate([batch.rows for batch in part.batches])
+        place[distinct] = rows + np.arange(len(distinct))
+        rows += len(distinct)
+        place = np.where(part.stand_in >= 0, place[part.stand_in], place)
+
+    def gathered(number: int) -> Weighted:
+        cells = Ragged.concatenate([Ragged.from_lists([[]]), *(result.cells[number] for result in results)])
+        probabilities = np.concatenate(
+            [np.zeros(0, np.float32), *(result.probabilities[number] for result in results)]
+        )
+        order = cells.with_values(np.arange(len(cells.values), dtype=np.int32)).take(place)
+        source, target = np.divmod(cells.values[order.values], MAX_WORDS)
+        return Weighted(
+            Links(order.row_of_values().astype(np.int32), source, target, len(bitext)),
+            probabilities[order.values],
+        )
+
+    directions = len(model.recipe.directions)
+    chosen = [gathered(number) for number in range(1 if how.method == "posterior" else directions)]
+    best = [gathered(number - directions).links for number in range(directions) if how.with_directions]
+    log_ratios = np.concatenate(
+        [np.full((directions, 1), -np.inf, np.float32), *(r.log_ratios for r in results)], axis=1
+    )
+    if how.method == "posterior" or directions == 1:
+        return Decoded(*chosen[0], log_ratios[:, place], best)
+    links = symmetrize(chosen[0].links, chosen[1].links, how.method)
+    probabilities = np.zeros(len(links.line), np.float32)
+    for side in chosen:
+        index = side.links.find(links)
+        probabilities[index >= 0] = side.probabilities[index[index >= 0]]
+    return Decoded(links, probabilities, log_ratios[:, place], best)
+
+
+def _grids(bitext: Bitext, parses: Parses | None, ready: Grid | None, first_line: int) -> Iterator[Grid]:
+    """Very long pairs go into grids of their own, a few at a time, to bound memory."""
+    lengths = bitext.lengths
+    longer = lengths.max(axis=0)
+    too_long = np.flatnonzero((longer > MAX_WORDS) & lengths.all(axis=0))
+    if len(too_long):
+        log.warning(
+            f"{len(too_long):,} pair(s) of more than {MAX_WORDS:,} words a side got no links, the first on "
+            f"line {too_long[0] + first_line:,}. Split such lines into sentences."
+        )
+    is_left = lengths.all(axis=0) & (longer <= MAX_WORDS)
+    if ready is not None:
+        is_left &= ready.stand_in < 0
+        yield ready
+    if len(short := np.flatnonzero(is_left & (longer <= DENSE_WIDTH))):
+        yield Grid.build(bitext, short, parses)
+    long = np.flatnonzero(is_left & (longer > DENSE_WIDTH))
+    group = np.cumsum(np.square(longer[long])) // _LONG_CELLS_AT_ONCE
+    for rows in np.split(long, np.flatnonzero(run_starts(group)))[1:]:
+        yield Grid.build(bitext, rows, parses)
+
+
+def _decode_grid(trained: TrainedModel, grid: Grid, how: Decoding) -> list[_BatchResult]:
+    recipe = trained.recipe
+    tables = Tables(grid, recipe, trained.lexicon)
+    models = [MODELS[recipe.model](recipe, side) for side in recipe.directions]
+    parameters = jax.device_put(trained.parameters_for(grid))
+    chooses_best = how.method != "posterior" and how.threshold is None
+
+    def decode_batch(batch: Batch) -> _BatchResult:
+        inputs = list(zip(models, parameters, tables.evidence(batch), strict=True))
+        found = [
+            model.expect(values, evidence, batch, Purpose.POSTERIORS) for model, values, evidence in inputs
+        ]
+        used = len(batch.rows)
+        probability = np.asarray(link_probabilities([x.posteriors.links for x in found]))[:used]
+        masks = []
+        if how.method == "posterior":
+            masks.append(probability > (how.threshold or DEFAULT_THRESHOLD))
+        elif how.threshold is not None:
+            masks += [
+                _by_pair(np.asarray(x.posteriors.links) > how.threshold, side) for side, x in enumerate(found)
+            ]
+        if chooses_best or how.with_directions:
+            for (model, values, evidence), expectation in zip(inputs, found, strict=True):
+                states = np.asarray(model.best_states(values, evidence, batch, expectation))
+                states = np.where(
+                    np.arange(batch.width)[:, None] < batch.lengths[1 - model.side], states, NULL
+                )
+                masks.append(_by_pair(states[:, None] == np.arange(batch.width)[:, None], model.side))
+        chosen = [np.flatnonzero(mask[:used]) for mask in masks]
+        log_ratios = np.stack([np.asarray(x.posteriors.log_likelihood)[:used] for x in found])
+        return _BatchResult(
+            [_rows(cells, batch) for cells in chosen], [probability.ravel()[x] for x in chosen], log_ratios
+        )
+
+    if len(grid.batches) == 1:
+        return [decode_batch(grid.batches[0])]
+    results = []
+    with progress("Aligning", len(grid.batches)) as advance:
+        for result in map_in_threads(decode_batch, grid.batches):
+            results.append(result)
+            advance(1)
+    return results
+
+
+def _by_pair(cells: np.ndarray, side: int) -> np.ndarray:
+    """From a direction's `step × state × pair` to `pair × source × target`."""
+    return cells.transpose(2, 1 - side, side)
+
+
+def _rows(cells: np.ndarray, batch: Batch) -> Ragged:
+    """From flat indices into `pair × source × target` to a row of `source * MAX_WORDS + target` for each pair."""
+    pair, cell = np.divmod(cells.astype(np.int32), batch.width**2)
+    source, target = np.divmod(cell, batch.width)
+    return Ragged.from_lengths(source * MAX_WORDS + target, np.bincount(pair, minlength=len(batch.rows)))
+
+
+def pair_scores(bitext: Bitext, log_ratios: np.ndarray) -> np.ndarray:
+    """The mean over both directions of the log ratio for each word."""
+    return (log_ratios / np.maximum(bitext.lengths[::-1], 1)).mean(axis=0).astype(np.float32)

@@ -1,0 +1,199 @@
+"""Expectation maximization over a grid, one model after another.
+
+With back-off, every cell remembers its share of the counts. That allows incremental EM (Neal and Hinton,
+1998): a large corpus is cut into parts, each part replaces its own counts, and an M-step follows every part.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import jax
+import numpy as np
+
+from jaxmt.align.batching import Grid
+from jaxmt.align.lexicon import Lexicon, Words
+from jaxmt.align.models import MODELS
+from jaxmt.align.models.base import Model, Parameters, Purpose
+from jaxmt.align.settings import Recipe, Stage
+from jaxmt.align.tables import Tables
+from jaxmt.progress import progress
+from jaxmt.runtime import map_in_threads
+from jaxmt_kernels import lexical
+from jaxmt_kernels.tallies import Counted, add_to_tallies, summed
+
+_PART_CELLS = 4_000_000
+_MOST_PARTS = 8
+_LEAST_PASSES = 1.25
+# The jumps of a large corpus are counted on a sample of its batches.
+_SAMPLED_MODELS, _SAMPLE_STEP, _LEAST_SHARE_OF_WIDTH = ("hmm", "word-hmm"), 3, 0.1
+# Counts below these are dropped from the result: with back-off, and else as a share of the word's links.
+_LEAST_COUNT, _LEAST_PROBABILITY = 1e-3, 1e-7
+
+_Tallies = dict[str, jax.Array]
+
+
+def _zeros(shapes: Mapping[str, tuple[int, ...]]) -> _Tallies:
+    # A copy on the device, as tallies are changed in place.
+    return {
+        name: jax.device_put(np.zeros(shape, np.float32), may_alias=False) for name, shape in shapes.items()
+    }
+
+
+class Trainer:
+    """`parameters` has an entry for each of the recipe's directions. `known` counts are added to new ones."""
+
+    def __init__(
+        self, grid: Grid, recipe: Recipe, known: Lexicon | None, parameters: Sequence[Parameters]
+    ) -> None:
+        self.grid, self.recipe, self.parameters = grid, recipe, list(parameters)
+        self.tables = Tables(grid, recipe, known)
+        trained = [number for number, batch in enumerate(grid.batches) if batch.weights.any()]
+        cells = sum(grid.batches[number].cells.size for number in trained)
+        parts = int(np.clip(cells // _PART_CELLS, 1, min(_MOST_PARTS, len(trained)))) if recipe.backoff else 1
+        self._parts = [trained[part::parts] for part in range(parts)]
+        self._updates = 0
+        self._shares: dict[int, list[jax.Array]] = {}
+        self._pair_tallies: _Tallies = {}
+        self._word_tallies: dict[int, _Tallies] = {}
+
+    def run(self) -> None:
+        for number, stage in enumerate(self.recipe.stages, 1):
+            models = [MODELS[stage.model](self.recipe, side) for side in self.recipe.directions]
+            updates = self._update_count(stage, models[0], is_last=number == len(self.recipe.stages))
+            self._start(models)
+            model_tallies: dict[int, list[_Tallies]] = {}
+            with progress(f"Training {stage.model}", updates) as advance:
+                for _ in range(updates):
+                    part = self._updates % len(self._parts)
+                    model_tallies[part] = self._expect(models, part, self._counted_batches(stage, part))
+                    self._maximize(models, summed(list(model_tallies.values())))
+                    self._updates += 1
+                    advance(1)
+
+    def _update_count(self, stage: Stage, model: Model, is_last: bool) -> int:
+        if stage.iterations is not None:
+            return stage.iterations * len(self._parts)
+        return max(model.iterations, math.ceil(_LEAST_PASSES * len(self._parts)) * is_last)
+
+    def _counted_batches(self, stage: Stage, part: int) -> set[int]:
+        numbers = self._parts[part]
+        if len(self._parts) == 1 or stage.model not in _SAMPLED_MODELS:
+            return set(numbers)
+        widths = Counter(batch.width for batch in self.grid.batches)
+        least = _LEAST_SHARE_OF_WIDTH * max(widths.values())
+        return set([n for n in numbers if widths[self.grid.batches[n].width] >= least][::_SAMPLE_STEP])
+
+    def _start(self, models: Sequence[Model]) -> None:
+        earlier = self.parameters
+        self.parameters = [
+            jax.device_put(m.start(p, self.grid)) for m, p in zip(models, earlier, strict=True)
+        ]
+        if not models[0].wants_first_counts or self.parameters[0].keys() == earlier[0].keys():
+            return
+
+        def expect(number: int) -> list[Mapping[str, Counted]]:
+            batch = self.grid.batches[number]
+            inputs = zip(models, self.parameters, self.tables.evidence(batch), strict=True)
+            return jax.block_until_ready(
+                [m.expect(p, e, batch, Purpose.FIRST_COUNTS).counted for m, p, e in inputs]
+            )
+
+        tallies = self._model_tallies(models)
+        for counted in map_in_threads(expect, (number for part in self._parts for number in part)):
+            tallies = list(map(_add, tallies, counted))
+        for model, parameters, tally, old in zip(models, self.parameters, tallies, earlier, strict=True):
+            parameters |= {
+                name: x for name, x in model.maximize(parameters, tally).items() if name not in old
+            }
+
+    def _model_tallies(self, models: Sequence[Model]) -> list[_Tallies]:
+        return [_zeros(model.tally_shapes(p)) for model, p in zip(models, self.parameters, strict=True)]
+
+    def _expect(self, models: Sequence[Model], part: int, counted_batches: set[int]) -> list[_Tallies]:
+        """Replace the part's counts in the lexicon, and return those of each direction's model."""
+        pair_names = [f"pairs {table}" for table in range(self.recipe.tables)]
+        if not self._shares:
+            self._pair_tallies = _zeros(dict.fromkeys(pair_names, (self.tables.pair_rows,)))
+        tallies = self._pair_tallies | _zeros(dict.fromkeys(["source", "target"], (self.tables.word_rows, 3)))
+        model_tallies = self._model_tallies(models)
+        numbers = self._parts[part]
+        # Threads find the counts, and this one adds them up in a fixed order, so every run gives the same bits.
+        results = map_in_threads(partial(self._expect_batch, models, counted_batches), numbers)
+        for number, (counts, model_counts) in zip(numbers, results, strict=True):
+            batch = self.grid.batches[number]
+            counted = {
+                name: Counted(x, batch.cells) for name, x in zip(pair_names, counts.cells, strict=True)
+            }
+            counted["source"], counted["target"] = map(Counted, counts.words, batch.words)
+            tallies, model_tallies = _add(tallies, counted), list(map(_add, model_tallies, model_counts))
+            if counts.shares:
+                self._shares[number] = counts.shares
+        self._pair_tallies = {name: tallies.pop(name) for name in pair_names}
+        self._word_tallies[part] = tallies
+        return model_tallies
+
+    def _expect_batch(
+        self, models: Sequence[Model], counted_batches: set[int], number: int
+    ) -> tuple[lexical.CellCounts, list[Mapping[str, Counted]]]:
+        batch = self.grid.batches[number]
+        purpose = Purpose.COUNTS if number in counted_batches else Purpose.POSTERIORS
+        shares = (self._shares.get(number) or self.tables.no_shares(batch)) if self.recipe.backoff else []
+        inputs = zip(models, self.parameters, self.tables.evidence(batch, shares), strict=True)
+        found = [model.expect(parameters, evidence, batch, purpose) for model, parameters, evidence in inputs]
+        links = [direction.posteriors.links for direction in found]
+        counts = lexical.count_cells(links, batch.lengths, batch.weights, shares, self.recipe.agreement)
+        return jax.block_until_ready((counts, [direction.counted for direction in found]))
+
+    def _maximize(self, models: Sequence[Model], model_tallies: Sequence[_Tallies]) -> None:
+        self.tables.update(*self._lexical_counts())
+        for model, parameters, tallies in zip(models, self.parameters, model_tallies, strict=True):
+            parameters |= model.maximize(parameters, tallies)
+
+    def _lexical_counts(self) -> tuple[list[jax.Array], list[lexical.WordCounts]]:
+        tallies = summed(list(self._word_tallies.values()))
+        pairs = list(self._pair_tallies.values())
+        words = [
+            lexical.pool_words(tallies[name], stems)
+            for name, stems in zip(("source", "target"), self.tables.stems, strict=True)
+        ]
+        if (prior := self.recipe.sparse_prior) is not None:
+            pairs = [lexical.sparse_counts(counts, prior) for counts in pairs]
+            words = [
+                lexical.sparse_words(counts, np.bincount(side, minlength=self.tables.word_rows), prior)
+                for counts, side in zip(words, self.grid.word_pairs, strict=True)
+            ]
+        return pairs, words
+
+    def lexicon(self) -> Lexicon:
+        """The grid's own counts, without the negligible ones."""
+        pairs, words = jax.device_get(self._lexical_counts())
+        counts = np.stack(pairs)[:, : self.grid.word_pairs.shape[1]]
+        for side, table in enumerate(counts):
+            least = _LEAST_COUNT
+            if not self.recipe.backoff:
+                totals = [words[s].linked[0][self.grid.word_pairs[s]] for s in self.recipe.directions]
+                least = _LEAST_PROBABILITY * (np.minimum(*totals) if self.recipe.agreement else totals[side])
+            table *= table > least
+        sides = [
+            Words(
+                vocabulary,
+                *(x[: len(vocabulary)] for x in (side.seen[0], side.linked[0], side.null)),
+                side.all_seen,
+                side.all_null,
+            )
+            for vocabulary, side in zip(self.grid.vocabularies, words, strict=True)
+        ]
+        kept = np.flatnonzero(counts.any(axis=0))
+        return Lexicon.summing(sides, self.grid.word_pairs[:, kept], counts[:, kept])
+
+
+def _add(tallies: _Tallies, counted: Mapping[str, Counted]) -> _Tallies:
+    """Add those counts that have a tally."""
+    names = tallies.keys() & counted.keys()
+    if not names:
+        return tallies
+    return tallies | add_to_tallies(
+        {name: tallies[name] for name in names}, {name: counted[name] for name in names}
+    )

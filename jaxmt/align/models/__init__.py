@@ -1,0 +1,17 @@
+"""The alignment models. They share the lexicon, and differ in where they expect a word's link to lie."""
+
+from jaxmt.align.models.base import Model
+from jaxmt.align.models.fertile import Model3, Model4
+from jaxmt.align.models.independent import Diagonal, Model1, Model2
+from jaxmt.align.models.markov import Hmm, TreeHmm, WordHmm
+
+MODELS: dict[str, type[Model]] = {
+    "ibm1": Model1,
+    "ibm2": Model2,
+    "diagonal": Diagonal,
+    "hmm": Hmm,
+    "word-hmm": WordHmm,
+    "tree-hmm": TreeHmm,
+    "ibm3": Model3,
+    "ibm4": Model4,
+}

@@ -1,0 +1,67 @@
+"""What the trainer and the decoder ask of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from enum import Enum
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxmt.align.batching import Batch, Grid
+from jaxmt.align.settings import Recipe
+from jaxmt_kernels.alignment import Evidence, Posteriors
+from jaxmt_kernels.independent_links import likeliest_states
+from jaxmt_kernels.tallies import Counted
+
+Parameters = dict[str, Any]
+"""One direction's arrays by name, from all stages so far. A name that starts with `state_` or `step_` has a
+row for each word of that side, and a last one for unknown words."""
+Tallies = Mapping[str, jax.Array]
+
+
+class Purpose(Enum):
+    POSTERIORS = "only the posteriors are wanted"
+    COUNTS = "the model's own counts are wanted too"
+    FIRST_COUNTS = "new parameters are to be estimated from the alignments of the model before"
+
+
+class Expectation(NamedTuple):
+    """`states` is the best alignment, from a model that finds it on its way."""
+
+    posteriors: Posteriors
+    counted: Mapping[str, Counted] = {}
+    states: jax.Array | None = None
+
+
+class Model(ABC):
+    """One direction of a model, whose states are the words of `side`."""
+
+    iterations = 5
+    """How many it gets if the schedule names none."""
+    wants_first_counts = False
+
+    def __init__(self, recipe: Recipe, side: int) -> None:
+        self.recipe, self.side = recipe, side
+
+    def start(self, parameters: Parameters, grid: Grid) -> Parameters:
+        """The parameters, with first values for those that this model needs on this grid and that they lack."""
+        return parameters
+
+    def tally_shapes(self, parameters: Parameters) -> dict[str, tuple[int, ...]]:
+        return {}
+
+    @abstractmethod
+    def expect(
+        self, parameters: Parameters, evidence: Evidence, batch: Batch, purpose: Purpose
+    ) -> Expectation:
+        """The E-step of one batch."""
+
+    def maximize(self, parameters: Parameters, tallies: Tallies) -> Parameters:
+        """The parameters that change."""
+        return {}
+
+    def best_states(
+        self, parameters: Parameters, evidence: Evidence, batch: Batch, found: Expectation
+    ) -> jax.Array:
+        """The likeliest alignment, as `step × pair`."""
+        return likeliest_states(found.posteriors.links) if found.states is None else found.states

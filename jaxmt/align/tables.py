@@ -1,0 +1,125 @@
+"""A lexicon's numbers for the words and word pairs of one grid, on the device."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import jax
+import numpy as np
+
+from jaxmt.align.batching import Batch, Grid, word_rows
+from jaxmt.align.lexicon import Lexicon
+from jaxmt.align.settings import Recipe
+from jaxmt.align.spelling import STEM_LENGTHS, likeness, spellings_of
+from jaxmt.arrays import ladder, number_distinct, padded_to
+from jaxmt.runtime import map_in_threads
+from jaxmt_kernels import lexical
+from jaxmt_kernels.alignment import Evidence
+from jaxmt_kernels.tallies import summed, take_cells, take_words
+
+_CHUNK_PAIRS = 1 << 17
+
+
+def _pair_rows(pairs: int) -> int:
+    """Table sizes are few where compilation would be felt, and close together where memory would."""
+    if pairs <= 1 << 19:
+        return ladder(pairs, least=1 << 9, step=32)
+    step = ladder(pairs) // 4
+    return -(-pairs // step) * step
+
+
+class Tables:
+    """What is `known` from before, and what training on the grid has added to it."""
+
+    def __init__(self, grid: Grid, recipe: Recipe, known: Lexicon | None) -> None:
+        self.grid, self.recipe = grid, recipe
+        self.pair_rows, self.word_rows = _pair_rows(grid.word_pairs.shape[1]), word_rows(grid)
+        self.levels = 1 + len(STEM_LENGTHS) * recipe.backoff
+        self._known_levels = [] if known is None else [known, *(known.stem_levels if recipe.backoff else ())]
+        self._known_ids = [self._ids_in(level, lexicon) for level, lexicon in enumerate(self._known_levels)]
+        self._known_words = [self._known_word_counts(side) for side in (0, 1)]
+        self.pairs = jax.device_put(self._known_pair_table())
+        self.words = [lexical.word_table(counts) for counts in self._known_words]
+        self._likeness: jax.Array | None = None
+        self._known_pairs = None if known is None else self.pairs
+
+    def evidence(self, batch: Batch, shares: Sequence[np.ndarray | jax.Array] = ()) -> list[Evidence]:
+        """For each direction. `shares` are the batch's own part of the counts, if it has one."""
+        pairs = take_cells(self.pairs, batch.cells)
+        words = [take_words(table, side) for table, side in zip(self.words, batch.words, strict=True)]
+        if not self.recipe.backoff:
+            return lexical.plain_evidence(pairs, words, batch.lengths, self.recipe.directions)
+        shares = shares or self.no_shares(batch)
+        return lexical.backoff_evidence(pairs, words, batch.lengths, shares, batch.weights)
+
+    def no_shares(self, batch: Batch) -> list[np.ndarray]:
+        return [np.zeros(batch.cells.shape, np.uint16)] * self.recipe.tables
+
+    def update(self, pair_counts: Sequence[jax.Array], word_counts: Sequence[lexical.WordCounts]) -> None:
+        """The M-step."""
+        if self.recipe.backoff and self._likeness is None:
+            self._likeness = self.pairs[:, -1]
+        stem_pairs = self._stem_pairs
+        del self.pairs
+        self.pairs = lexical.pair_table(pair_counts, stem_pairs, self._likeness, self._known_pairs)
+        self.words = [
+            lexical.word_table(summed([known, found]))
+            for known, found in zip(self._known_words, word_counts, strict=True)
+        ]
+
+    @cached_property
+    def stems(self) -> np.ndarray:
+        """`side × level × word`. Padding words share the last id."""
+        stems = np.full((2, self.levels, self.word_rows), self.word_rows - 1, np.int32)
+        for side, vocabulary in zip(stems, self.grid.vocabularies, strict=True):
+            side[0] = np.arange(self.word_rows)
+            for level in range(1, self.levels):
+                side[level, : len(vocabulary)] = spellings_of(vocabulary).stems[level - 1][1]
+        return stems
+
+    @cached_property
+    def _stem_pairs(self) -> list[jax.Array]:
+        """For each length of stem, a number for each word pair that those with the same stems share."""
+
+        def number(stems: np.ndarray) -> jax.Array:
+            source, target = (ids.take(words) for ids, words in zip(stems, self.grid.word_pairs, strict=True))
+            numbers = number_distinct(source.astype(np.int64) * self.word_rows + target)[1]
+            return jax.device_put(padded_to(numbers.astype(np.int32), self.pair_rows, self.pair_rows - 1))
+
+        return list(map_in_threads(number, self.stems.swapaxes(0, 1)[1:]))
+
+    def _ids_in(self, level: int, known: Lexicon) -> list[np.ndarray]:
+        """For each side, the id that each word, or its stem, has in a level of the known lexicon."""
+        ids = []
+        for vocabulary, side in zip(self.grid.vocabularies, known.sides, strict=True):
+            names, numbers = spellings_of(vocabulary).stems[level - 1] if level else (vocabulary, slice(None))
+            ids.append(side.vocabulary.ids(names.words)[numbers])
+        return ids
+
+    def _known_word_counts(self, side: int) -> lexical.WordCounts:
+        linked, seen, null = np.zeros((3, self.levels, self.word_rows), np.float32)
+        totals = np.zeros(2, np.float32)
+        for level, (known, ids) in enumerate(zip(self._known_levels, self._known_ids, strict=True)):
+            words, found = known.sides[side], np.flatnonzero(ids[side] >= 0)
+            for column, values in ((linked, words.linked), (seen, words.seen), (null, words.null)):
+                column[level, found] = values[ids[side][found]]
+            if level == 0:
+                totals[:] = words.all_seen, words.all_null
+        return lexical.WordCounts(linked, seen, null[0], *totals)
+
+    def _known_pair_table(self) -> np.ndarray:
+        """The columns of `lexical.pair_table`."""
+        columns = self.recipe.tables * self.levels
+        table = np.zeros((self.pair_rows, columns + self.recipe.backoff), np.float32)
+        spellings = [spellings_of(vocabulary) for vocabulary in self.grid.vocabularies if self.recipe.backoff]
+
+        def fill(start: int) -> None:
+            pairs = self.grid.word_pairs[:, start : start + _CHUNK_PAIRS]
+            rows = table[start : start + pairs.shape[1]]
+            for level, (known, ids) in enumerate(zip(self._known_levels, self._known_ids, strict=True)):
+                known_pairs = np.stack([side.take(words) for side, words in zip(ids, pairs, strict=True)])
+                rows[:, level : columns : self.levels] = known.counts_of(known_pairs).T
+            if spellings:
+                rows[:, -1] = likeness(spellings[0], spellings[1], pairs)
+
+        list(map_in_threads(fill, range(0, self.grid.word_pairs.shape[1], _CHUNK_PAIRS)))
+        return table

@@ -1,0 +1,99 @@
+"""A trained alignment model, and its form as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxmt.align.batching import Grid, word_rows
+from jaxmt.align.lexicon import Lexicon
+from jaxmt.align.models.base import Parameters
+from jaxmt.align.settings import Recipe
+from jaxmt.arrays import padded_to
+from jaxmt.storage import Arrays, nested, section
+from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
+
+DIRECTIONS = ("forward", "reverse")
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedModel:
+    """`parameters` has an entry for each of the recipe's directions, by the lexicon's word ids."""
+
+    recipe: Recipe
+    lexicon: Lexicon
+    parameters: Sequence[Parameters]
+
+    @property
+    def vocabularies(self) -> list[Vocabulary]:
+        return [side.vocabulary for side in self.lexicon.sides]
+
+    def parameters_for(self, grid: Grid) -> list[Parameters]:
+        """By the grid's word ids."""
+        return renumbered(self.parameters, self.vocabularies, grid.vocabularies, word_rows(grid))
+
+    def to_arrays(self) -> Arrays:
+        arrays = nested("lexicon", self.lexicon.to_arrays())
+        for name, parameters in zip(DIRECTIONS, self.parameters, strict=True):
+            arrays |= nested(name, parameters)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, recipe: Recipe, arrays: Arrays) -> "TrainedModel":
+        return cls(
+            recipe, Lexicon.from_arrays(section("lexicon", arrays)), [section(d, arrays) for d in DIRECTIONS]
+        )
+
+
+def renumbered(
+    parameters: Sequence[Parameters], old: Sequence[Vocabulary], new: Sequence[Vocabulary], rows: int = 0
+) -> list[Parameters]:
+    """The parameters for other vocabularies. Tables by word get `rows` rows, or as few as they need."""
+    ids = [padded_to(a.ids(b.words), rows or len(b) + 1, UNKNOWN) for a, b in zip(old, new, strict=True)]
+    return [
+        {
+            name: np.asarray(values)
+            if (side := _word_side(name, direction)) is None
+            else np.asarray(values)[ids[side]]
+            for name, values in named.items()
+        }
+        for direction, named in enumerate(parameters)
+    ]
+
+
+def blended(old: TrainedModel, new: TrainedModel) -> list[Parameters]:
+    """After more training, weigh old and new parameters by the amount of text behind each.
+
+    The new lexicon includes the old one. A word's own parameters go by that word's counts.
+    """
+    earlier = renumbered(old.parameters, old.vocabularies, new.vocabularies)
+    sides = list(zip(old.lexicon.sides, new.lexicon.sides, strict=True))
+    word_shares = [
+        padded_to(a.seen, len(b.seen) + 1) / np.append(np.maximum(b.seen, 1e-9), 1) for a, b in sides
+    ]
+    for shares in word_shares:
+        shares[-1] = 1
+
+    def blend(name: str, direction: int) -> np.ndarray:
+        after = new.parameters[direction][name]
+        before = earlier[direction].get(name)
+        side = _word_side(name, direction)
+        if before is None or (after.dtype.kind != "f" and side is None):
+            return after
+        if after.dtype.kind != "f":
+            return before
+        if f"{name}_offsets" in earlier[direction]:
+            states, steps = np.nonzero(earlier[direction][f"{name}_offsets"])
+            used = 1 + steps @ (states + 1)
+            before = np.concatenate([before[:used], after[used:]])
+        share = sides[0][0].all_seen / sides[0][1].all_seen if side is None else word_shares[side][:, None]
+        return np.asarray(share * before + (1 - share) * after, np.float32)
+
+    return [
+        {name: blend(name, direction) for name in named} for direction, named in enumerate(new.parameters)
+    ]
+
+
+def _word_side(name: str, direction: int) -> int | None:
+    """The side by whose words a parameter goes, if any."""
+    return {"state": direction, "step": 1 - direction}.get(name.partition("_")[0])

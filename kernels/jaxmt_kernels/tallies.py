@@ -1,0 +1,65 @@
+"""Moving between a model's tables and the cells and words of a batch.
+
+These are the only alignment kernels whose shapes depend on both, so a table of a new size costs little
+compilation. Indices must be in range.
+"""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmt_kernels.compiling import tuned_jit
+
+Tree = TypeVar("Tree")
+
+_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+class Counted(NamedTuple):
+    """Values for the rows `index` of a tally, with the index's axes last. Without one, for its first corner."""
+
+    values: Array
+    index: Int[Array, "..."] | None = None
+
+
+@tuned_jit
+def take_cells(
+    table: Float[Array, "row column"], cells: Int[Array, "*cells"]
+) -> Float[Array, "*cells column"]:
+    return table.at[cells].get(**_IN_RANGE)
+
+
+@tuned_jit
+def take_words(
+    table: Float[Array, "word column"], words: Int[Array, "position batch"]
+) -> Float[Array, "column position batch"]:
+    return jnp.moveaxis(table.at[words].get(**_IN_RANGE), -1, 0)
+
+
+@jax.jit
+def _plus(first: Tree, second: Tree) -> Tree:
+    return jax.tree.map(jnp.add, first, second)
+
+
+def summed(tallies: Sequence[Tree]) -> Tree:
+    """Two at a time, so that one compilation serves any number."""
+    return functools.reduce(_plus, tallies)
+
+
+@functools.partial(jax.jit, donate_argnums=0)
+def add_to_tallies(tallies: Mapping[str, Array], counted: Mapping[str, Counted]) -> dict[str, Array]:
+    """Add in place."""
+
+    def add(tally: Array, values: Array, index: Array | None) -> Array:
+        if index is None:
+            return tally + jnp.pad(
+                values, [(0, a - b) for a, b in zip(tally.shape, values.shape, strict=True)]
+            )
+        rows = jnp.moveaxis(values.reshape(*tally.shape[1:], index.size), -1, 0)
+        return tally.at[index.ravel()].add(rows, **_IN_RANGE)
+
+    return {name: add(tally, *counted[name]) for name, tally in tallies.items()}
