@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any
 from jaxmt.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxmt.align.aligner import Aligner
+    from jaxmt.align.aligner import Aligner, Alignment
     from jaxmt.pipeline.training import train
     from jaxmt.pipeline.translator import Translation, Translator
 
 _HOMES = {
     "Aligner": "jaxmt.align.aligner",
+    "Alignment": "jaxmt.align.aligner",
     "Translation": "jaxmt.pipeline.translator",
     "Translator": "jaxmt.pipeline.translator",
     "train": "jaxmt.pipeline.training",
 }
 
-__all__ = ["Aligner", "InputError", "Translation", "Translator", "train"]
+__all__ = ["Aligner", "Alignment", "InputError", "Translation", "Translator", "train"]
 
 
 def __getattr__(name: str) -> Any:

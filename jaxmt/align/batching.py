@@ -1,12 +1,13 @@
 """Sentence pairs as padded batches of a few fixed shapes, with every cell's word pair looked up once."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays import Ragged, ladder, number_distinct, offsets_of, padded_to, run_starts
+from jaxmt.arrays import Ragged, ladder, number_distinct, padded_to, run_starts
 from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.trees import Trees
@@ -17,12 +18,12 @@ MAX_WORDS = 2048
 """The longest sentence that is aligned."""
 
 _WIDTHS = (16, 32, 64, DENSE_WIDTH, 256, 512, 1024, MAX_WORDS)
-# Each further width costs compilation, and is used only where it saves so many cells of padding.
-_FURTHER_WIDTHS = (48, 24, 12, 96, 20, 40, 8, 28, 56, 80)
+# Each further width costs compilation, and is kept only where it saves so many cells of padding.
+_FURTHER_WIDTHS = (8, 12, 20, 24, 28, 40, 48, 56, 80, 96)
 _LEAST_CELLS_SAVED = 2_500_000
 _BATCH_CELLS = 1 << 16
 _FEW_PAIRS = 8
-_FREQUENT_WORDS = 1024
+_CELLS_FOR_FREQUENT_PAIR = 48
 
 
 class Parses(NamedTuple):
@@ -61,7 +62,7 @@ class Grid:
 
     bitext: Bitext
     batches: list[Batch]
-    word_pairs: np.ndarray  # side × number: the words that meet in some cell
+    word_pairs: np.ndarray  # side × number: all words that meet in some cell, and some that do not
     stand_in: np.ndarray  # for each line of the bitext, the equal line that is in a batch, or -1
     tree_side: int | None
 
@@ -128,10 +129,14 @@ def _widths_for(lengths: np.ndarray) -> np.ndarray:
     def padded(widths: list[int]) -> np.ndarray:
         return np.repeat(sorted(widths), np.diff(sorted([-1, *widths])))
 
-    widths = list(_WIDTHS)
-    for further in _FURTHER_WIDTHS if len(lengths) > _FEW_PAIRS else ():
-        if counts @ (padded(widths) ** 2 - padded([*widths, further]) ** 2) >= _LEAST_CELLS_SAVED:
-            widths.append(further)
+    def saving(width: int) -> int:
+        return counts @ (padded([other for other in widths if other != width]) ** 2 - padded(widths) ** 2)
+
+    widths = [*_WIDTHS, *(_FURTHER_WIDTHS if len(lengths) > _FEW_PAIRS else ())]
+    while further := widths[len(_WIDTHS) :]:
+        if saving(least := min(further, key=saving)) >= _LEAST_CELLS_SAVED:
+            break
+        widths.remove(least)
     return padded(widths)[lengths]
 
 
@@ -167,39 +172,36 @@ def _batches(
 
 
 def _number_cells(batches: list[Batch], source_words: int, target_words: int) -> np.ndarray:
-    """Fill the batches' cells, and return the two words of each number. Padding gets number 0.
+    """Fill the batches' cells, and return the two words of each number. Padding gets any of them.
 
-    Most cells join two frequent words. They are numbered through a dense table, and only the rest is sorted.
+    Most cells join two frequent words. Every such pair has a number, whether it occurs or not, which is found
+    by arithmetic. Only the other cells are sorted: those of a rare source word, and the rest.
     """
-    height, width = min(source_words, _FREQUENT_WORDS), min(target_words, _FREQUENT_WORDS)
-    elsewhere = height * width
-    is_used = np.zeros(elsewhere + 1, bool)
+    frequent = 1 + math.isqrt(sum(batch.cells.size for batch in batches) // _CELLS_FOR_FREQUENT_PAIR)
+    height, width = min(source_words, frequent), min(target_words, frequent)
+    key_type = np.uint32 if source_words * target_words < 2**32 else np.uint64
 
-    def split(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    def split(batch: Batch) -> list[tuple[np.ndarray, np.ndarray]]:
         source, target = batch.words
-        is_word = np.arange(len(source))[:, None] < batch.lengths[:, None]
-        row = np.where(is_word[0] & (source < height), source * width, elsewhere)
-        column = np.where(is_word[1] & (target < width), target, elsewhere)
-        np.minimum(row + column[:, None], elsewhere, out=batch.cells)
-        is_used[batch.cells.ravel()] = True
-        rare = np.flatnonzero((batch.cells == elsewhere) & is_word[0] & is_word[1][:, None])
-        keys = source.astype(np.int64) * target_words + target[:, None]
-        return rare.astype(np.int32), keys.ravel()[rare]
+        is_source, is_target = np.arange(batch.width)[:, None] < batch.lengths[:, None]
+        is_frequent = source < height
+        np.add(source * is_frequent * width, (target * (target < width))[:, None], out=batch.cells)
+        keys = (source.astype(key_type) * target_words + target.astype(key_type)[:, None]).ravel()
+        kinds = [~is_frequent & is_target[:, None], is_frequent & is_source & (target >= width)[:, None]]
+        return [(places.astype(np.int32), keys.take(places)) for places in map(np.flatnonzero, kinds)]
 
-    places, parts = zip(*map_in_threads(split, batches), strict=True)
-    keys, offsets = np.concatenate(parts), offsets_of([len(part) for part in parts])
-    del parts
-    first, rare_numbers = number_distinct(keys)
-    frequent = np.flatnonzero(is_used[:elsewhere])
-    frequent_numbers = np.zeros(elsewhere + 1, np.int32)
-    frequent_numbers[frequent] = np.arange(len(frequent))
+    def number(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, Ragged]:
+        keys = np.concatenate([keys for _, keys in parts])
+        first, numbers = number_distinct(keys)
+        return keys[first], Ragged.from_lengths(numbers.astype(np.int32), [len(keys) for _, keys in parts])
 
-    def fill(number: int) -> None:
-        cells = batches[number].cells.ravel()
-        cells[:] = frequent_numbers.take(cells)
-        cells[places[number]] = rare_numbers[offsets[number] : offsets[number + 1]] + len(frequent)
-
-    list(map_in_threads(fill, range(len(batches))))
-    return np.concatenate(
-        [np.divmod(frequent, width), np.divmod(keys[first], target_words)], 1, dtype=np.int32
-    )
+    rare = list(map_in_threads(split, batches))
+    distinct, numbers = zip(*map_in_threads(number, zip(*rare, strict=True)), strict=True)
+    for row, batch in enumerate(batches):
+        for kind, before in enumerate([0, len(distinct[0])]):
+            np.put(batch.cells, rare[row][kind][0], numbers[kind][row] + (height * width + before))
+    pairs = [
+        np.indices((height, width), np.int32).reshape(2, -1),
+        *(np.divmod(keys, target_words) for keys in distinct),
+    ]
+    return np.concatenate(pairs, axis=1, dtype=np.int32, casting="unsafe")

@@ -1,7 +1,7 @@
 """From a trained model to links, their probabilities, and a score for each pair."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import jax
 import numpy as np
 
 from jaxmt.align.batching import MAX_WORDS, Batch, Grid, Parses
+from jaxmt.align.choices import Symmetrization
 from jaxmt.align.links import Links
 from jaxmt.align.models import MODELS
 from jaxmt.align.models.base import Purpose
-from jaxmt.align.settings import DEFAULT_THRESHOLD, Symmetrization
+from jaxmt.align.settings import DEFAULT_THRESHOLD
 from jaxmt.align.symmetrize import symmetrize
 from jaxmt.align.tables import Tables
 from jaxmt.align.trained import TrainedModel

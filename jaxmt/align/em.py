@@ -4,7 +4,6 @@ With back-off, every cell remembers its share of the counts. That allows increme
 1998): a large corpus is cut into parts, each part replaces its own counts, and an M-step follows every part.
 """
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -24,8 +23,7 @@ from jaxmt_kernels import lexical
 from jaxmt_kernels.tallies import Counted, add_to_tallies, summed
 
 _PART_CELLS = 4_000_000
-_MOST_PARTS = 8
-_LEAST_PASSES = 1.25
+_MOST_PARTS = 6
 # The jumps of a large corpus are counted on a sample of its batches.
 _SAMPLED_MODELS, _SAMPLE_STEP, _LEAST_SHARE_OF_WIDTH = ("hmm", "word-hmm"), 3, 0.1
 # Counts below these are dropped from the result: with back-off, and else as a share of the word's links.
@@ -54,6 +52,7 @@ class Trainer:
         parts = int(np.clip(cells // _PART_CELLS, 1, min(_MOST_PARTS, len(trained)))) if recipe.backoff else 1
         self._parts = [trained[part::parts] for part in range(parts)]
         self._updates = 0
+        self._partners: list[np.ndarray] = []
         self._shares: dict[int, list[jax.Array]] = {}
         self._pair_tallies: _Tallies = {}
         self._word_tallies: dict[int, _Tallies] = {}
@@ -75,7 +74,12 @@ class Trainer:
     def _update_count(self, stage: Stage, model: Model, is_last: bool) -> int:
         if stage.iterations is not None:
             return stage.iterations * len(self._parts)
-        return max(model.iterations, math.ceil(_LEAST_PASSES * len(self._parts)) * is_last)
+        # The last model sees every part. Those before it only give it a start, which takes less in large parts.
+        return (
+            max(model.iterations, len(self._parts))
+            if is_last
+            else max(model.iterations - len(self._parts) // 3, 2)
+        )
 
     def _counted_batches(self, stage: Stage, part: int) -> set[int]:
         numbers = self._parts[part]
@@ -159,11 +163,12 @@ class Trainer:
             for name, stems in zip(("source", "target"), self.tables.stems, strict=True)
         ]
         if (prior := self.recipe.sparse_prior) is not None:
+            if not self._partners:
+                # After the first iteration, just the words that meet have a count.
+                met = self.grid.word_pairs[:, np.flatnonzero(np.asarray(pairs[0]))]
+                self._partners = [np.bincount(side, minlength=self.tables.word_rows) for side in met]
             pairs = [lexical.sparse_counts(counts, prior) for counts in pairs]
-            words = [
-                lexical.sparse_words(counts, np.bincount(side, minlength=self.tables.word_rows), prior)
-                for counts, side in zip(words, self.grid.word_pairs, strict=True)
-            ]
+            words = [lexical.sparse_words(*side, prior) for side in zip(words, self._partners, strict=True)]
         return pairs, words
 
     def lexicon(self) -> Lexicon:

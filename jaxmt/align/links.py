@@ -38,16 +38,19 @@ class Links:
     @classmethod
     def read(cls, path: PathLike, bitext: Bitext | None = None) -> "Links":
         """Read `i-j` lines. With a bitext, check that they fit it."""
-        name, rows = display_name(path), read_lines(path)
+        links = cls.from_lines(read_lines(path), display_name(path))
+        if bitext is not None:
+            links._check_fit(bitext, display_name(path))
+        return links
+
+    @classmethod
+    def from_lines(cls, rows: Sequence[str], name: str) -> "Links":
         for number, row in enumerate(rows, 1):
             if not _LINE.fullmatch(row):
                 raise InputError.at(name, number, f"expected links such as `0-0 1-2`, found {row[:60]!r}.")
         numbers = np.array(" ".join(rows).replace("-", " ").split(), np.int32)
         line = np.repeat(np.arange(len(rows)), np.array([row.count("-") for row in rows], np.int64))
-        links = cls.from_unsorted(line, numbers[0::2], numbers[1::2], len(rows))
-        if bitext is not None:
-            links._check_fit(bitext, name)
-        return links
+        return cls.from_unsorted(line, numbers[0::2], numbers[1::2], len(rows))
 
     def __len__(self) -> int:
         return self.lines

@@ -1,18 +1,14 @@
-"""What a user can choose about word alignment. Imports no JAX, so the command line can use it."""
+"""What a user can choose about word alignment. Imports no JAX, so a config can be checked without it."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from jaxmt.align.choices import Symmetrization
 from jaxmt.errors import InputError
-
-Heuristic = Literal[
-    "forward", "reverse", "intersect", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"
-]
-Symmetrization = Literal["posterior", Heuristic]
 
 DEFAULT_THRESHOLD = 0.35
 SPARSE_PRIOR = 0.01
@@ -39,6 +35,9 @@ class Stage(NamedTuple):
     model: str
     iterations: int | None = None
 
+    def __str__(self) -> str:
+        return self.model if self.iterations is None else f"{self.model}:{self.iterations}"
+
 
 def parse_schedule(text: str) -> tuple[Stage, ...]:
     """Read `hmm`, `hmm:3` or `ibm1:5,hmm:3`."""
@@ -57,7 +56,8 @@ def parse_schedule(text: str) -> tuple[Stage, ...]:
     if len(stages) == 1:
         *earlier, last = _SCHEDULES[stages[0].model].split(",")
         stages = [*map(Stage, earlier), Stage(last, stages[0].iterations)]
-    if all(stage.iterations == 0 for stage in stages):
+    stages = [stage for stage in stages if stage.iterations != 0]
+    if not stages:
         raise InputError(f"{text!r} trains nothing. Give at least one iteration.")
     return tuple(stages)
 

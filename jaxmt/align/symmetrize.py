@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxmt.align.choices import Heuristic
 from jaxmt.align.links import Links
-from jaxmt.align.settings import Heuristic
 from jaxmt.arrays import find_sorted, number_distinct, offsets_of, ranges, run_starts, stable_order
 
 _NEIGHBOURS = [(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]

@@ -23,7 +23,7 @@ def _pair_rows(pairs: int) -> int:
     """Table sizes are few where compilation would be felt, and close together where memory would."""
     if pairs <= 1 << 19:
         return ladder(pairs, least=1 << 9, step=32)
-    step = ladder(pairs) // 4
+    step = ladder(pairs) // (2 if pairs < 1 << 21 else 16)
     return -(-pairs // step) * step
 
 

@@ -1,13 +1,15 @@
 """Sentence pairs, and which of them are fit to train on."""
 
 import logging
+import os
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxmt.errors import InputError
+from jaxmt.runtime import map_in_threads
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.reader import PathLike, display_name, require_equal_lengths
+from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name, require_equal_lengths
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +24,12 @@ class Bitext:
 
     @classmethod
     def read(cls, source_path: PathLike, target_path: PathLike) -> "Bitext":
-        source, target = Corpus.read(source_path), Corpus.read(target_path)
+        paths = source_path, target_path
+        if paths == (STANDARD_STREAM, STANDARD_STREAM):
+            raise InputError("Only one side can come from standard input. Give a file for the other.")
+        # A thread that waits for a pipe could not be interrupted.
+        are_files = all(os.path.isfile(path) for path in paths)
+        source, target = map_in_threads(Corpus.read, paths) if are_files else map(Corpus.read, paths)
         require_equal_lengths(
             (display_name(source_path), len(source)), (display_name(target_path), len(target))
         )

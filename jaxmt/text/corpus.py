@@ -1,6 +1,5 @@
 """Text as integer arrays: where strings stop."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
@@ -9,11 +8,11 @@ import numpy as np
 
 from jaxmt.arrays import Ragged
 from jaxmt.errors import InputError
+from jaxmt.text.numbering import Numbering
 from jaxmt.text.reader import PathLike, read_blocks
 from jaxmt.text.vocabulary import Vocabulary
 
 _BLOCK_LINES = 10_000
-_NO_WORD, _LINE_END = -2, -1
 
 
 def split_tokens(line: str) -> list[str]:
@@ -49,15 +48,9 @@ class Corpus:
     @classmethod
     def from_blocks(cls, blocks: Iterable[Sequence[str]]) -> "Corpus":
         """From blocks of lines that hold no LF."""
-        ids: dict[str, int] = defaultdict(count().__next__, {"": _NO_WORD, "\n": _LINE_END})
-        parts = [Ragged.from_lists([])]
-        for lines in blocks:
-            pieces = " \n ".join([*lines, ""]).replace("\t", " ").split(" ")
-            tokens = np.fromiter(map(ids.__getitem__, pieces), np.int32, len(pieces))
-            line_ends = np.flatnonzero(tokens == _LINE_END)
-            rows = Ragged(tokens, np.concatenate([[0], line_ends]))
-            parts.append(rows.keep(tokens >= 0))
-        return cls(Ragged.concatenate(parts), Vocabulary(list(ids)[2:])).renumbered()
+        numbering = Numbering()
+        sentences = Ragged.concatenate([Ragged.from_lists([]), *map(numbering.number, blocks)])
+        return cls(sentences, Vocabulary(numbering.words())).renumbered()
 
     def __len__(self) -> int:
         return len(self.sentences)

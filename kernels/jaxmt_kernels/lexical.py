@@ -23,7 +23,7 @@ FLOOR = 1e-9
 """Without back-off, the probability of a pair that was never seen."""
 _BACKOFF_COUNT = 3.0
 _NULL_PRIOR_COUNT = 3.0
-_UNSEEN_COUNT = 0.01
+UNSEEN_COUNT = 0.01
 # Counts that are multiples of this add up exactly while they are small, so they can be taken out again.
 _QUANTUM = 2.0**-16
 
@@ -52,11 +52,11 @@ class CellCounts(NamedTuple):
 @tuned_jit
 def word_table(counts: WordCounts) -> Float[Array, "word column"]:
     """Columns: the links of each level, 1 / p(word) of each level, and the lift given the null word."""
-    rarity = (counts.all_seen + _UNSEEN_COUNT) / (counts.seen + _UNSEEN_COUNT)
+    rarity = (counts.all_seen + UNSEEN_COUNT) / (counts.seen + UNSEEN_COUNT)
     if len(rarity) == 1:
         null = jnp.maximum(counts.null / (counts.all_null + TINY), FLOOR) * rarity[0]
     else:
-        usual = (counts.all_null + _UNSEEN_COUNT) / (counts.all_seen + _UNSEEN_COUNT)
+        usual = (counts.all_null + UNSEEN_COUNT) / (counts.all_seen + UNSEEN_COUNT)
         null = (counts.null / usual + _NULL_PRIOR_COUNT) / (counts.seen[0] + _NULL_PRIOR_COUNT)
     return jnp.concatenate([counts.linked, rarity, null[None]]).T
 
@@ -92,17 +92,16 @@ def pair_table(
 @tuned_jit
 def sparse_counts(counts: Array, prior: float) -> Array:
     """What variational Bayes puts in the place of counts under a Dirichlet prior (Riley and Gildea, 2012)."""
-    return jnp.exp(digamma(counts + prior))
+    return jnp.exp(digamma(counts + prior)) * (counts > 0)
 
 
 @tuned_jit
 def sparse_words(counts: WordCounts, partners: Int[Array, " word"], prior: float) -> WordCounts:
     """The denominators to `sparse_counts`. Each word has the prior once for each word that it meets."""
-    is_seen = counts.seen[0] > 0
     return counts._replace(
         linked=sparse_counts(counts.linked + prior * (jnp.maximum(partners, 1) - 1), prior),
-        null=sparse_counts(counts.null, prior) * is_seen,
-        all_null=sparse_counts(counts.all_null + prior * (is_seen.sum() - 1), prior),
+        null=sparse_counts(counts.null, prior),
+        all_null=sparse_counts(counts.all_null + prior * ((counts.seen[0] > 0).sum() - 1), prior),
     )
 
 

@@ -62,9 +62,7 @@ class Diagonal(Model):
         posteriors, sums = independent_links.diagonal_posteriors(
             evidence, parameters["tension"], null_share, batch.weights
         )
-        return Expectation(
-            posteriors, {"distance_and_words": Counted(sums)} if self.recipe.fits_tension else {}
-        )
+        return Expectation(posteriors, {"distance_and_words": Counted(sums)} if not batch.is_long else {})
 
     def maximize(self, parameters: Parameters, tallies: Tallies) -> Parameters:
         # Under a uniform lexicon the links only repeat the prior.

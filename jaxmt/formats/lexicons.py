@@ -1,0 +1,114 @@
+"""Word translation tables of Marian and fast_align, a dictionary for people, and priors as eflomal has them."""
+
+import logging
+import math
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+
+from jaxmt.align.choices import LexiconFormat
+from jaxmt.align.lexicon import Lexicon, Translations, Words
+from jaxmt.errors import InputError
+from jaxmt.text.corpus import split_tokens
+from jaxmt.text.reader import PathLike, display_name, read_lines
+from jaxmt.text.vocabulary import Vocabulary
+
+log = logging.getLogger(__name__)
+
+LOG_BEAM = -4.0
+"""Entries below 10 to this power times their word's best are not written."""
+_FAST_ALIGN_NULL, _MARIAN_NULL = "<eps>", "NULL"
+_DICTIONARY_LEAST, _DICTIONARY_ENTRIES = 0.02, 8
+_DICTIONARY_COUNT = 3.0
+_OTHER_EFLOMAL_PRIORS = {"FERF", "FERR", "HMMF", "HMMR"}
+
+
+def lexicon_lines(table: Translations, form: LexiconFormat, log_beam: float = LOG_BEAM) -> Iterator[str]:
+    """By given word, the likeliest translation first."""
+    best = np.zeros(len(table.given_words) + 1)
+    np.maximum.at(best, table.given, table.probability)
+    kept = np.flatnonzero(
+        (table.probability >= best[table.given] * 10 ** min(log_beam, 0)) & (table.probability > 0)
+    )
+    kept = kept[np.lexsort((-table.probability[kept], table.given[kept]))]
+    given_words = [*table.given_words.words, _FAST_ALIGN_NULL if form == "fast_align" else _MARIAN_NULL]
+    entries = zip(*(column[kept].tolist() for column in table[2:]), strict=True)
+    if form == "marian":
+        yield from (f"{table.words[word]} {given_words[given]} {p:.7g}" for given, word, p in entries)
+    elif form == "fast_align":
+        yield from (
+            f"{given_words[given]}\t{table.words[word]}\t{math.log(p):.7g}" for given, word, p in entries
+        )
+    else:
+        for given, group in groupby(entries, itemgetter(0)):
+            shown = [f"{table.words[word]} {p:.2f}" for _, word, p in group if p >= _DICTIONARY_LEAST]
+            if shown and given < len(table.given_words):
+                yield "\t".join([given_words[given], *shown[:_DICTIONARY_ENTRIES]])
+
+
+def read_fast_align_table(path: PathLike) -> Lexicon:
+    """A lexicon of one direction whose counts are the probabilities themselves."""
+    rows = []
+    for number, line in enumerate(read_lines(path), 1):
+        fields = split_tokens(line)
+        if not fields:
+            continue
+        if len(fields) != 3 or not _number(fields[2]) <= 1e-6:
+            problem = f"expected `source target log-probability` as -p writes it, found {line[:60]!r}."
+            raise InputError.at(display_name(path), number, problem)
+        rows.append((fields[0], fields[1], math.exp(float(fields[2]))))
+    if not rows:
+        raise InputError(f"{display_name(path)} is empty. Give a table that -p has written.")
+    vocabularies = [Vocabulary(dict.fromkeys(row[side] for row in rows)) for side in (0, 1)]
+    pairs = np.stack([words.ids(row[side] for row in rows) for side, words in enumerate(vocabularies)])
+    probabilities = np.array([row[2] for row in rows])
+    is_null = pairs[0] == vocabularies[0].ids([_FAST_ALIGN_NULL])[0]
+    sides = []
+    for words, ids in zip(vocabularies, pairs, strict=True):
+        null = np.bincount(ids[is_null], probabilities[is_null], len(words))
+        sides.append(Words(words, np.zeros(len(words)), np.ones(len(words)), null, np.zeros(()), np.ones(())))
+    return Lexicon.summing(sides, pairs[:, ~is_null], probabilities[None, ~is_null])
+
+
+def read_priors(path: PathLike) -> Lexicon:
+    """Lines of `source target`, `source target count`, or eflomal's `LEX source target count`."""
+    entries, phrases = [], 0
+    for number, line in enumerate(read_lines(path), 1):
+        columns = line.replace("|||", "\t") if " ||| " in line else line
+        fields = (
+            [x.strip(" ") for x in columns.strip(" \t").split("\t")]
+            if "\t" in columns.strip(" \t")
+            else split_tokens(line)
+        )
+        if not fields or (fields[0] in _OTHER_EFLOMAL_PRIORS and len(fields) > 2):
+            continue
+        if fields[0] == "LEX" and len(fields) == 4:
+            del fields[0]
+        count = _number(fields[2]) if len(fields) == 3 else _DICTIONARY_COUNT
+        if len(fields) not in (2, 3) or not all(fields) or not 0 <= count < 1e12:
+            raise InputError.at(
+                display_name(path),
+                number,
+                f"expected `source target`, `source target count` or `LEX source target count`, found {line[:60]!r}.",
+            )
+        if " " in fields[0] + fields[1]:
+            phrases += 1
+        else:
+            entries.append((fields[0], fields[1], count))
+    if phrases:
+        log.warning(
+            f"{display_name(path)}: entries of more than one word are not used ({phrases:,} of them)."
+        )
+    if not entries:
+        raise InputError(f"{display_name(path)} has no pair of words. Give lines of `source target`.")
+    return Lexicon.from_entries(entries)
+
+
+def _number(text: str) -> float:
+    """NaN, which fails every comparison, for what is not a number."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
