@@ -17,9 +17,11 @@ from jaxmt.lm.arpa import arpa_lines, read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.model import LanguageModel
 from jaxmt.pipeline.model_folder import System
+from jaxmt.pipeline.parse_cache import parsed
 from jaxmt.pipeline.validation import validated
 from jaxmt.progress import progress
 from jaxmt.rules.table import PhraseTable
+from jaxmt.storage import Arrays
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.reader import PathLike, display_name
 from jaxmt.text.writer import open_output
@@ -34,10 +36,8 @@ def load_moses(path: PathLike) -> System:
     ini = read_ini(path)
     assert ini.table is not None
     search = validated(SearchSettings, ini.search, file=(display_name(path), []))
-    table = read_phrase_table(ini.table, len(ini.weights[TRANSLATION]))
-    if ini.reordering_table:
-        table = with_reordering_table(table, ini.reordering_table)
-    models = {name: LmFeature(LanguageModel(read_arpa(file))) for name, file in ini.language_models.items()}
+    table = _phrase_table(ini.table, ini.reordering_table, len(ini.weights[TRANSLATION]))
+    models = {name: _language_model(file) for name, file in ini.language_models.items()}
     model = PhraseModel(table, models)
     # Unknown words are penalized even if the ini does not say so. Other features that it lacks count nothing.
     absent = model.features.named(np.zeros(model.features.size)) | {UNKNOWN_WORDS: [1.0]}
@@ -45,6 +45,18 @@ def load_moses(path: PathLike) -> System:
         name: ini.labels.get(name, name) for name in absent if name in ini.labels or name == UNKNOWN_WORDS
     }
     return System(model, absent | ini.weights, search, labels)
+
+
+def _phrase_table(path: Path, reordering: Path | None, scores: int) -> PhraseTable:
+    def parse() -> Arrays:
+        table = read_phrase_table(path, scores)
+        return (with_reordering_table(table, reordering) if reordering else table).to_arrays()
+
+    return PhraseTable.from_arrays(parsed([path, reordering] if reordering else [path], scores, parse))
+
+
+def _language_model(path: Path) -> LmFeature:
+    return LmFeature.from_arrays(parsed([path], "arpa", lambda: LanguageModel(read_arpa(path)).to_arrays()))
 
 
 def export_moses(system: System, folder: Path, filter_text: Corpus | None = None) -> None:

@@ -14,6 +14,10 @@ Tree = TypeVar("Tree")
 
 # The CPU pipeline would remove the fences before it fuses.
 _CPU_OPTIONS = {"xla_disable_hlo_passes": "cse_barrier_expander", "xla_cpu_prefer_vector_width": 512}
+_ONE_THREAD_OPTIONS = {
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_enable_fast_min_max": True,
+}
 
 
 def fence(arrays: Tree) -> Tree:
@@ -22,15 +26,24 @@ def fence(arrays: Tree) -> Tree:
 
 
 class fenced_jit:
-    """`jax.jit`, with options that follow the backend. That is not known, nor started, at import."""
+    """`jax.jit`, with options that follow the backend. That is not known, nor started, at import.
 
-    def __init__(self, function: Callable[..., Any], static_argnames: str | tuple[str, ...] = ()) -> None:
+    `one_thread` suits a loop of many short operations, whose caller has a batch in flight on every core.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static_argnames: str | tuple[str, ...] = (),
+        one_thread: bool = False,
+    ) -> None:
         functools.update_wrapper(self, function)
+        self._options = _CPU_OPTIONS | (_ONE_THREAD_OPTIONS if one_thread else {})
         self._jit = functools.partial(jax.jit, function, static_argnames=static_argnames)
 
     @functools.cached_property
     def jitted(self) -> Any:
-        return self._jit(compiler_options=_CPU_OPTIONS if jax.default_backend() == "cpu" else None)
+        return self._jit(compiler_options=self._options if jax.default_backend() == "cpu" else None)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.jitted(*arguments, **keywords)

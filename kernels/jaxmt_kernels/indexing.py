@@ -1,20 +1,28 @@
 """Gathers and scatters for indices that are known to be in range, each in a loop of its own."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, Shaped
 
 from jaxmt_kernels.fusion import fence
 
 
+# Jitted so that each shape is traced once: tracing is paid in every process, even with a warm cache.
+@partial(jax.jit, inline=True)
 def take(array: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
     """`array[index]`."""
-    return fence(fence(array).at[fence(index)].get(mode="promise_in_bounds", wrap_negative_indices=False))
+    axes = jax.lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + array.ndim - 1)), (0,), (0,))
+    index = jax.lax.expand_dims(fence(index), (index.ndim,))
+    return fence(jax.lax.gather(fence(array), index, axes, (1, *array.shape[1:]), mode="promise_in_bounds"))
 
 
 def _flat(index: Int[Array, "batch ..."], row_size: int) -> Int[Array, "batch ..."]:
     return index + row_size * jnp.arange(len(index)).reshape(-1, *[1] * (index.ndim - 1))
 
 
+@partial(jax.jit, inline=True)
 def take_each(
     array: Shaped[Array, "batch ..."], index: Int[Array, "batch ..."]
 ) -> Shaped[Array, "batch ..."]:

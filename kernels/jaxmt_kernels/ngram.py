@@ -51,6 +51,7 @@ def hash_slot(context: Any, word: Any, seed: Any, size: int) -> Any:
     return (mixed >> (33 - size.bit_length())).astype(np.int32)
 
 
+@partial(jax.jit, inline=True)
 def find(table: NgramTable, context: Int[Array, "..."], word: Int[Array, "..."]) -> Match:
     """Look up the n-grams that are `context` followed by `word`. Either may be `NONE`."""
     # Hopeless queries all go to one slot, which stays in cache.

@@ -44,7 +44,7 @@ def select_best(scores: Float[Array, "batch items"], count: int) -> Selection:
     def refine(bit: Array, edge: Array) -> Array:
         trial = edge + (_NO_GRADE >> (bit + 1)).astype(jnp.int16)
         better = fence((grade < trial).sum(axis=1, keepdims=True, dtype=jnp.int16))
-        return jnp.where(better.astype(jnp.float32).sum(axis=2, keepdims=True) > count, edge, trial)
+        return jnp.where(better.sum(axis=2, keepdims=True, dtype=jnp.int32) > count, edge, trial)
 
     edge = jax.lax.fori_loop(0, _GRADE_BITS, refine, jnp.zeros((len(scores), 1, 1), jnp.int16))
     words = jnp.concatenate(fence([_pack(grade < edge), _pack(grade == edge)]), axis=1)

@@ -8,12 +8,12 @@ shape serves all lengths, and no sentence waits for a longer one. A step narrows
 3. the best of these candidates, scored exactly, recombined, and pruned to the stack.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmt_kernels import coverage, ngram
 from jaxmt_kernels.fusion import fence, fenced_jit
@@ -108,18 +108,36 @@ class _Hypotheses(NamedTuple):
 
 
 class _Openings(NamedTuple):
-    """Arrays over (lane, length, start, hypothesis): where a hypothesis may go on, and what is left."""
+    """Arrays over (lane, length, start, hypothesis): where a hypothesis may go on, and what is left.
 
-    start: Array
-    gap_end: Array
-    longest: Array
+    Three positions share one integer, because these are the largest arrays that a step carries.
+    """
+
+    bounds: Array
     future_elsewhere: Array
+
+    @classmethod
+    def of(cls, start: Array, gap_end: Array, longest: Array, future_elsewhere: Array) -> "_Openings":
+        return cls(start | gap_end << 10 | longest << 20, future_elsewhere)
+
+    @property
+    def start(self) -> Array:
+        return self.bounds & 1023
+
+    @property
+    def gap_end(self) -> Array:
+        return self.bounds >> 10 & 1023
+
+    @property
+    def longest(self) -> Array:
+        return self.bounds >> 20
 
 
 class _Problem(NamedTuple):
     lanes: Lanes
     future: Float[Array, "lane width word"]
     options: Options
+    signatures: UInt32[Array, "ways_on option"]
     scorers: list[Scorer]
     rules: Rules
 
@@ -146,14 +164,15 @@ class _Candidates(NamedTuple):
     contexts: list[list[Array]]
 
 
-@partial(fenced_jit, static_argnames="shape")
+@partial(fenced_jit, static_argnames="shape", one_thread=True)
 def stack_search(
     lanes: Lanes, options: Options, scorers: list[Scorer], rules: Rules, steps: Int[Array, ""], shape: Shape
 ) -> Arcs:
     """Search the first `steps` words of each lane. Without `keeps_arcs`, each node has only its best arc."""
     lane_count, max_length, capacity = lanes.first_option.shape
     future = future_scores(lanes.best_estimate.max(axis=1), shape.coverage_words * coverage.BITS)
-    problem = _Problem(lanes, future, *_with_endings(options, scorers), rules)
+    options, scorers = _with_endings(options, scorers)
+    problem = _Problem(lanes, future, options, _signatures(options), scorers, rules)
 
     def step(word: Array, carry: Any) -> Any:
         stack, recent, openings, arcs = carry
@@ -178,7 +197,7 @@ def stack_search(
     no_arc = jnp.zeros(
         (capacity, lane_count, shape.candidates if shape.keeps_arcs else shape.stack), jnp.int32
     )
-    openings = _Openings(closed, closed, closed, closed.astype(jnp.float32))
+    openings = _Openings(closed, closed.astype(jnp.float32))
     arcs = Arcs(no_arc, no_arc, no_arc, no_arc, no_arc.astype(jnp.float32))
     return jax.lax.fori_loop(0, steps, step, (stack, recent, openings, arcs))[-1]
 
@@ -200,6 +219,13 @@ def _with_endings(options: Options, scorers: list[Scorer]) -> tuple[Options, lis
         extended.append(scorer._replace(first_words=words, state=state))
     endings = Options(score, estimate, jnp.zeros_like(options.forward))
     return jax.tree.map(lambda *both: jnp.concatenate(both, axis=1), options, endings), extended
+
+
+def _signatures(options: Options) -> UInt32[Array, "ways_on option"]:
+    """A hash of the forward scores that can apply. Row bit 0 allows a monotone step, and bit 1 a swap."""
+    monotone, swap, other = jax.lax.bitcast_convert_type(options.forward, jnp.int32)
+    ways_on = jnp.arange(4)[:, None]
+    return fingerprint([monotone * (ways_on & 1), swap * (ways_on >> 1), other]).high
 
 
 def _push(newest: Array, older: Array) -> Array:
@@ -247,7 +273,7 @@ def _openings(problem: _Problem, stack: _Hypotheses, origin: Array, shape: Shape
         - _future(problem, origin + gap_start, gap_end - gap_start)
         + _future(problem, origin + gap_start, start - gap_start)
     )
-    return _Openings(start, gap_end, jnp.where(is_allowed, longest, 0), future_elsewhere)
+    return _Openings.of(start, gap_end, jnp.where(is_allowed, longest, 0), future_elsewhere)
 
 
 def _by_orientation(kind: Array, values: list[Array]) -> Array:
@@ -323,11 +349,11 @@ def _next_stack(
     can_go_on = coverage.next_covered(moves.covered, moves.end) > moves.end
     can_swap = problem.rules.has_reordering & (coverage.gap_start(moves.covered, moves.start) < moves.start)
     start, end = jnp.where(can_swap, moves.start, _NOWHERE), moves.end
-    forward = [take(scores, option) for scores in problem.options.forward]
-    forward[MONOTONE] = jnp.where(of_move(can_go_on), forward[MONOTONE], 0.0)
-    forward[SWAP] = jnp.where(of_move(can_swap), forward[SWAP], 0.0)
+    # The forward scores that can still apply are part of the state; one look-up finds their hash.
+    ways_on = can_go_on + 2 * can_swap
+    signature = take(problem.signatures.ravel(), of_move(ways_on * problem.signatures.shape[1]) + option)
     states = fingerprint(
-        [*jax.tree.leaves(contexts), *(jax.lax.bitcast_convert_type(f, jnp.int32) for f in forward)],
+        [signature, *(reduce(jnp.maximum, context) for context in contexts if context)],
         jax.tree.map(of_move, fingerprint([*moves.covered, start, end])),
     )
     representative = representatives(jax.tree.map(lambda bits: jnp.where(is_last, 0, bits), states), score)
@@ -345,7 +371,8 @@ def _next_stack(
         jnp.where(is_valid, of_kept(score), -jnp.inf),
         of_kept(prepaid),
         *jax.tree.map(of_kept_move, (moves.future, moves.covered, start, end)),
-        *jax.tree.map(of_kept, (forward, contexts)),
+        [take(scores, of_kept(option)) for scores in problem.options.forward],
+        jax.tree.map(of_kept, contexts),
     )
     slots = jnp.where(is_valid, jnp.arange(shape.stack), _NOWHERE)
     option = jax.lax.rem(option, problem.options.score.shape[1] // 2)
