@@ -8,7 +8,7 @@ from jaxmt.errors import InputError
 from jaxmt.rules.lexical import span_sums, word_log_weights
 from jaxmt.rules.reordering import reordering_scores
 from jaxmt.rules.settings import PhraseSettings
-from jaxmt.rules.smoothing import good_turing, kneser_ney
+from jaxmt.rules.smoothing import conditional
 from jaxmt.rules.spans import LinkedText, SpanPairs, consistent_spans, links_within
 from jaxmt.rules.table import PhraseTable
 from jaxmt.rules.usual_links import usual_occurrences
@@ -34,9 +34,9 @@ def extract_phrases(bitext: Bitext, links: Links, settings: PhraseSettings) -> P
     for_source, usual = (spans.take(chosen) for chosen in usual_occurrences(text, spans, pair_of_span))
     source_weights, target_weights = word_log_weights(text)
     scores = [
-        np.log(_conditional(settings, counts, given=target, predicted=source)),
+        np.log(conditional(settings.smoothing, counts, given=target, predicted=source)),
         span_sums(source_weights, for_source.source_start, for_source.source_end),
-        np.log(_conditional(settings, counts, given=source, predicted=target)),
+        np.log(conditional(settings.smoothing, counts, given=source, predicted=target)),
         span_sums(target_weights, usual.target_start, usual.target_end),
     ]
     if settings.count_features:
@@ -57,16 +57,6 @@ def extract_phrases(bitext: Bitext, links: Links, settings: PhraseSettings) -> P
 def _words(side: Ragged, spans: SpanPairs) -> Ragged:
     lengths = spans.source_end - spans.source_start
     return Ragged.from_lengths(side.values[ranges(spans.source_start, lengths)], lengths)
-
-
-def _conditional(
-    settings: PhraseSettings, counts: np.ndarray, given: np.ndarray, predicted: np.ndarray
-) -> np.ndarray:
-    if settings.smoothing == "good-turing":
-        return good_turing(counts, given)
-    if settings.smoothing == "kneser-ney":
-        return kneser_ney(counts, given, predicted)
-    return counts / np.bincount(given, counts)[given]
 
 
 def _count_features(text: LinkedText, spans: SpanPairs, counts: np.ndarray) -> list[np.ndarray]:

@@ -1,14 +1,30 @@
-"""Settings of phrase extraction: the `[phrases]` table of a config."""
+"""Settings of extraction: the `[phrases]` and `[rules]` tables of a config."""
 
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+Smoothing = Literal["good-turing", "kneser-ney", "none"]
 
 
 class PhraseSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     max_length: int = Field(7, ge=1, le=32)
-    smoothing: Literal["good-turing", "kneser-ney", "none"] = "good-turing"
+    smoothing: Smoothing = "good-turing"
     count_features: bool = True
     reordering: bool = True
+
+
+class RuleSettings(BaseModel):
+    """`unlinked_edges` is the last of basic rules, combined rules and gaps that may have such a word at an edge."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    max_length: int = Field(10, ge=1, le=32)
+    max_symbols: int = Field(5, ge=1, le=32)
+    max_gaps: int = Field(2, ge=0, le=4)
+    min_gap_length: int = Field(2, ge=1)
+    unlinked_edges: Literal["basic", "combined", "gaps"] = "basic"
+    smoothing: Smoothing = "good-turing"
+    count_features: bool = True
