@@ -18,6 +18,7 @@ _ONE_THREAD_OPTIONS = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_enable_fast_min_max": True,
 }
+_CLASSIC_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 def fence(arrays: Tree) -> Tree:
@@ -29,6 +30,7 @@ class fenced_jit:
     """`jax.jit`, with options that follow the backend. That is not known, nor started, at import.
 
     `one_thread` suits a loop of many short operations, whose caller has a batch in flight on every core.
+    `classic_loops` takes the older code generator, which compiles in half the time but scatters more slowly.
     """
 
     def __init__(
@@ -36,9 +38,11 @@ class fenced_jit:
         function: Callable[..., Any],
         static_argnames: str | tuple[str, ...] = (),
         one_thread: bool = False,
+        classic_loops: bool = False,
     ) -> None:
         functools.update_wrapper(self, function)
         self._options = _CPU_OPTIONS | (_ONE_THREAD_OPTIONS if one_thread else {})
+        self._options |= _CLASSIC_OPTIONS if classic_loops else {}
         self._jit = functools.partial(jax.jit, function, static_argnames=static_argnames)
 
     @functools.cached_property
