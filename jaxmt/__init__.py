@@ -10,18 +10,31 @@ from jaxmt.errors import InputError
 
 if TYPE_CHECKING:
     from jaxmt.align.aligner import Aligner, Alignment
+    from jaxmt.examples.matches import Match
+    from jaxmt.examples.memory import TranslationMemory
     from jaxmt.pipeline.training import train
     from jaxmt.pipeline.translator import Translation, Translator
 
 _HOMES = {
     "Aligner": "jaxmt.align.aligner",
     "Alignment": "jaxmt.align.aligner",
+    "Match": "jaxmt.examples.matches",
     "Translation": "jaxmt.pipeline.translator",
+    "TranslationMemory": "jaxmt.examples.memory",
     "Translator": "jaxmt.pipeline.translator",
     "train": "jaxmt.pipeline.training",
 }
 
-__all__ = ["Aligner", "Alignment", "InputError", "Translation", "Translator", "train"]
+__all__ = [
+    "Aligner",
+    "Alignment",
+    "InputError",
+    "Match",
+    "Translation",
+    "TranslationMemory",
+    "Translator",
+    "train",
+]
 
 
 def __getattr__(name: str) -> Any:

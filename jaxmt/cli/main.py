@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from jaxmt.cli import align, decode, demo, evaluate, export, lm, symmetrize, train, tune
+from jaxmt.cli import align, decode, demo, evaluate, export, lm, match, symmetrize, train, tune
 from jaxmt.cli.moses_flags import with_plain_flags
 from jaxmt.cli.running import new_app, run
 from jaxmt.progress import show_messages
@@ -19,6 +19,7 @@ app.command()(decode.decode)
 app.command()(evaluate.evaluate)
 app.command()(align.align)
 app.command()(symmetrize.symmetrize)
+app.command()(match.match)
 app.command()(lm.lm)
 app.command()(export.export)
 

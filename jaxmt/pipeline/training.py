@@ -11,6 +11,7 @@ from jaxmt.align.links import Links
 from jaxmt.align.training import align_bitext
 from jaxmt.errors import InputError
 from jaxmt.evaluate.metrics import score_translations
+from jaxmt.examples.pairs import bitext_arrays
 from jaxmt.lm.arpa import read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
@@ -64,6 +65,7 @@ def train_model(config: Config, output: PathLike) -> Translator:
         [stages.digests["links"], config.phrases],
         lambda: extract_phrases(bitext.take(rows), links.take(rows), config.phrases).to_arrays(),
     )
+    stages.arrays |= bitext_arrays(bitext)
     settings = {
         "config": config.model_dump(),
         "language_models": language_models,

@@ -1,0 +1,1 @@
+"""Example-based translation: the translation memory, adaptation and templates."""

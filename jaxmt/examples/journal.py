@@ -1,0 +1,76 @@
+"""Pairs added to a saved memory: a file that only grows, with a line of JSON for each addition."""
+
+import json
+import logging
+import os
+from pathlib import Path
+
+from jaxmt.errors import InputError
+
+log = logging.getLogger(__name__)
+
+Pair = tuple[str, str]
+
+
+class Journal:
+    """An addition is one appending write, so several processes can add, and a crash tears only it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._bytes_read = self._lines_read = 0
+
+    def append(self, pairs: list[Pair]) -> None:
+        """Returns when the pairs are on the disk."""
+        # The first line end closes whatever a crash has left open.
+        record = f"\n{json.dumps(pairs, ensure_ascii=False)}\n".encode()
+        try:
+            is_new = not self.path.exists()
+            with self.path.open("ab", buffering=0) as file:
+                if file.write(record) != len(record):
+                    raise OSError(0, "The disk is full")
+                os.fsync(file.fileno())
+            if is_new and os.name == "posix":
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be written: {error.strerror}. Save the memory in another folder."
+            ) from None
+
+    def new_pairs(self) -> list[Pair]:
+        """What any process has added since the last call."""
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self._bytes_read)
+                lines = file.read().split(b"\n")[:-1]
+        except FileNotFoundError:
+            return []
+        pairs: list[Pair] = []
+        for line in lines:
+            self._bytes_read += len(line) + 1
+            self._lines_read += 1
+            if line.strip():
+                pairs += self._parse(line)
+        return pairs
+
+    def _parse(self, line: bytes) -> list[Pair]:
+        try:
+            pairs = json.loads(line)
+        except (ValueError, RecursionError):
+            pairs = None
+        if isinstance(pairs, list) and all(map(_is_pair, pairs)):
+            return list(map(tuple, pairs))
+        log.warning(
+            f"{self.path}, line {self._lines_read}: this addition was cut short or damaged, and is left out. "
+            "Add its pairs again, and delete the line."
+        )
+        return []
+
+
+def _is_pair(value: object) -> bool:
+    if not isinstance(value, list) or len(value) != 2:
+        return False
+    return all(isinstance(side, str) and "\n" not in side for side in value)

@@ -1,0 +1,38 @@
+"""Searching a memory for the lines of a file or a stream."""
+
+import os
+from typing import Any, TextIO
+
+from rich.console import Console
+
+from jaxmt.errors import InputError
+from jaxmt.examples.display import coloured, json_line, table_line
+from jaxmt.examples.memory import TranslationMemory, too_long
+from jaxmt.examples.trellis import MAX_QUERY_WORDS
+from jaxmt.text.corpus import split_tokens
+from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name, read_blocks, read_lines
+
+_CHUNK_QUERIES = 2000
+
+
+def match_stream(
+    memory: TranslationMemory, source: PathLike, output: TextIO, as_json: bool, **search: Any
+) -> None:
+    """Lines from a pipe or a terminal are answered as they come. A file is checked in full first."""
+    is_file = source != STANDARD_STREAM and os.path.isfile(source)
+    console = Console(file=output, soft_wrap=True, highlight=False)
+    shows_colours = not as_json and output.isatty() and not console.no_color and console.color_system
+    lines_before = 0
+    for block in [read_lines(source)] if is_file else read_blocks(source):
+        for number, line in enumerate(block, lines_before + 1):
+            if (words := len(split_tokens(line))) > MAX_QUERY_WORDS:
+                raise InputError.at(display_name(source), number, f"the query {too_long(words)}")
+        for at in range(0, len(block), _CHUNK_QUERIES):
+            queries = block[at : at + _CHUNK_QUERIES]
+            for query, matches in zip(queries, memory.match(queries, **search), strict=True):
+                if shows_colours:
+                    console.print(coloured(query, matches))
+                else:
+                    output.write(f"{(json_line if as_json else table_line)(matches)}\n")
+        output.flush()
+        lines_before += len(block)
