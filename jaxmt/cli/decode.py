@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxmt.cli.options import DistortionLimit, given
+from jaxmt.cli.options import DistortionLimit, LabelMatching, Search, given
 from jaxmt.errors import InputError
 
 
@@ -34,6 +34,9 @@ def decode(
         bool, Option("--segmentation", "-t", "-trace", help="Print each phrase's source span after it.")
     ] = False,
     links: Annotated[bool, Option("--links", help="Print `||| i-j ...` word links after each line.")] = False,
+    tree: Annotated[
+        bool, Option("--tree", help="For hiero and syntax: print each derivation, in brackets.")
+    ] = False,
     unknown_words: Annotated[str | None, Option(help="keep, mark (with the prefix UNK) or drop.")] = None,
     mbr: Annotated[
         bool | None, Option("--mbr/--no-mbr", help="Of the 100 best, choose the one of minimum Bayes risk.")
@@ -59,6 +62,19 @@ def decode(
     max_phrase_length: Annotated[
         int | None, Option("--max-phrase-length", "-x-max-phrase-length", help="The longest source phrase.")
     ] = None,
+    algorithm: Search = None,
+    pop_limit: Annotated[
+        int | None,
+        Option(help="For hiero and syntax: candidates that are scored exactly in each chart cell."),
+    ] = None,
+    max_span: Annotated[
+        int | None, Option(help="For hiero and syntax: the most words that a rule other than glue covers.")
+    ] = None,
+    derivations_per_word: Annotated[
+        float | None,
+        Option(help="For two-round: derivations that round one passes on, for each source word."),
+    ] = None,
+    label_matching: LabelMatching = None,
     table_weights: Annotated[str | None, Option("-tm", metavar="W...", help="Phrase table weights.")] = None,
     lm_weights: Annotated[str | None, Option("-lm", metavar="W...", help="Language model weights.")] = None,
     distortion_weights: Annotated[
@@ -70,6 +86,8 @@ def decode(
     """Translate text, one sentence a line."""
     if (model is None) == (ini is None):
         raise InputError("Give either a model folder or -f moses.ini.")
+    if tree and segmentation:
+        raise InputError("--tree shows the source spans too. Leave out --segmentation.")
     from jaxmt.pipeline.decoding import Outputs, translate_stream, with_weights
     from jaxmt.pipeline.model_folder import System
     from jaxmt.pipeline.moses import load_moses
@@ -83,6 +101,11 @@ def decode(
         beam_threshold=beam_threshold,
         options_per_phrase=options_per_phrase,
         max_phrase_length=max_phrase_length,
+        algorithm=algorithm,
+        pop_limit=pop_limit,
+        max_span=max_span,
+        derivations_per_word=derivations_per_word,
+        label_matching=label_matching,
     )
     list_path, list_size = n_best_list or (None, 1)
     if list_path == output != "-":
@@ -96,5 +119,5 @@ def decode(
             system.with_search(search), table_weights, lm_weights, distortion_weights, word_weight
         )
         translate_stream(
-            system, source, Outputs(best, lists, list_size, not all_derivations, segmentation, links)
+            system, source, Outputs(best, lists, list_size, not all_derivations, segmentation, links, tree)
         )

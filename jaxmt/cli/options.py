@@ -11,6 +11,15 @@ DistortionLimit = Annotated[
         "--distortion-limit", "-dl", "-distortion-limit", help="The longest jump; 0 is monotone, -1 no limit."
     ),
 ]
+Search = Annotated[
+    str | None, Option("--search", help="For hiero and syntax: cube (the default), or the faster two-round.")
+]
+LabelMatching = Annotated[
+    str | None,
+    Option(
+        "--label-matching", help="For syntax: soft (the default), with a penalty for a mismatch, or strict."
+    ),
+]
 TuneSource = Annotated[Path | None, Option("--tune-source", help="Source sentences to tune the weights on.")]
 TuneTarget = Annotated[
     list[Path] | None, Option("--tune-target", help="Their translations. Repeat for several references.")

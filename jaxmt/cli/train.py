@@ -5,7 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxmt.cli.options import DistortionLimit, Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
+from jaxmt.cli.options import (
+    DistortionLimit,
+    LabelMatching,
+    Optimizer,
+    Rounds,
+    Search,
+    Seed,
+    TuneSource,
+    TuneTarget,
+    given,
+)
 from jaxmt.errors import InputError
 
 
@@ -19,7 +29,9 @@ def train(
     tokenized: Annotated[
         bool, Option("--tokenized", help="Spaces and tabs already separate the tokens.")
     ] = False,
-    system: Annotated[str | None, Option(help="The kind of model: phrase.")] = None,
+    system: Annotated[
+        str | None, Option(help="The kind of model: phrase (the default), hiero or syntax.")
+    ] = None,
     alignment: Annotated[Path | None, Option(help="Take these `i-j` links, and do not align.")] = None,
     trees: Annotated[Path | None, Option(help="Parse trees in Penn brackets, one a line.")] = None,
     max_length: Annotated[
@@ -40,6 +52,14 @@ def train(
         list[Path] | None, Option(help="An ARPA file as a further language model. Repeatable.")
     ] = None,
     distortion_limit: DistortionLimit = None,
+    algorithm: Search = None,
+    label_matching: LabelMatching = None,
+    filter_text: Annotated[
+        list[Path] | None,
+        Option(
+            "--filter", metavar="TEXT", help="Keep only the rules that can apply to this file. Repeatable."
+        ),
+    ] = None,
     tune_source: TuneSource = None,
     tune_target: TuneTarget = None,
     optimizer: Optimizer = None,
@@ -58,6 +78,7 @@ def train(
     overrides = given(
         system=system,
         tokenized=tokenized or None,
+        filter=filter_text,
         corpus=given(
             source=source,
             target=target,
@@ -73,7 +94,7 @@ def train(
             extra_text=lm_text,
             arpa=lm_arpa,
         ),
-        search=given(distortion_limit=distortion_limit),
+        search=given(distortion_limit=distortion_limit, algorithm=algorithm, label_matching=label_matching),
     )
     settings = load_config(config, overrides)
     from jaxmt.pipeline.training import train_model

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from jaxmt.decode.features import DISTORTION, PHRASES, REORDERING, TRANSLATION, UNKNOWN_WORDS, WORDS, Features
+from jaxmt.decode.settings import CHART_SETTINGS
 from jaxmt.lm.feature import LmFeature
 from jaxmt.rules.table import PhraseTable
 
@@ -13,6 +15,9 @@ from jaxmt.rules.table import PhraseTable
 class PhraseModel:
     table: PhraseTable
     language_models: Mapping[str, LmFeature]
+
+    rule_name: ClassVar = "phrase pairs"
+    unused_settings: ClassVar = CHART_SETTINGS
 
     @cached_property
     def features(self) -> Features:
@@ -39,6 +44,11 @@ class PhraseModel:
             REORDERING: [0.3] * self.table.reordering.shape[1],
             DISTORTION: [0.3],
         }
-        shares = {name: 1.0 if lm.classes is None else 0.3 for name, lm in self.language_models.items()}
-        weights |= {name: [0.5 * share / sum(shares.values())] for name, share in shares.items()}
+        weights |= language_model_weights(self.language_models)
         return {name: weights[name] for name in self.features.columns}
+
+
+def language_model_weights(models: Mapping[str, LmFeature]) -> dict[str, list[float]]:
+    """Untuned weights: one half, shared."""
+    shares = {name: 1.0 if lm.classes is None else 0.3 for name, lm in models.items()}
+    return {name: [0.5 * share / sum(shares.values())] for name, share in shares.items()}

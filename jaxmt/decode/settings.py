@@ -4,6 +4,18 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+STACK_SETTINGS = ("stack_size", "beam_threshold", "distortion_limit", "max_phrase_length")
+CHART_SETTINGS = (
+    "algorithm",
+    "pop_limit",
+    "cell_size",
+    "max_span",
+    "derivations_per_word",
+    "label_matching",
+    "labels_per_rule",
+)
+DEFAULT_POP_LIMITS = {"cube": 256, "two-round": 160}
+
 
 class SearchSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -15,3 +27,10 @@ class SearchSettings(BaseModel):
     max_phrase_length: int = Field(20, ge=1)
     unknown_words: Literal["keep", "mark", "drop"] = "keep"
     mbr: bool = False
+    algorithm: Literal["cube", "two-round"] = "cube"
+    pop_limit: int | None = Field(None, ge=2, le=100_000)
+    cell_size: int | None = Field(None, ge=1, le=10_000)
+    max_span: int = Field(20, ge=1)
+    derivations_per_word: float = Field(4.0, gt=0, le=1e6)
+    label_matching: Literal["soft", "strict"] = "soft"
+    labels_per_rule: int = Field(2, ge=0)

@@ -1,13 +1,16 @@
 """Configuration files of Moses (`[feature]`, `[weight]`) and of Pharaoh 1.2 and early Moses."""
 
 import logging
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxmt.decode.chart_model import GLUE
 from jaxmt.decode.features import DISTORTION, PHRASES, REORDERING, TRANSLATION, UNKNOWN_WORDS, WORDS
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS
 from jaxmt.errors import InputError
 from jaxmt.text.reader import PathLike, display_name, read_lines
 
@@ -27,6 +30,9 @@ _SEARCH_NUMBERS = {
     "ttable-limit": "options_per_phrase",
     "max-phrase-length": "max_phrase_length",
 }
+_CHART_ALGORITHM = "3"
+# A pop of ours is chosen with a guess at its seams, and finds about as much as this many of Moses's.
+_MOSES_POPS = 1000 / DEFAULT_POP_LIMITS["cube"]
 # These change neither the model nor what is printed.
 _HARMLESS = {"threads", "verbose", "v", "factor-delimiter", "use-persistent-cache", "persistent-cache-size"}
 _FACTORS = "factors are not supported. Train the model on surface forms alone (factor 0)."
@@ -41,7 +47,10 @@ class _Line(NamedTuple):
 
 @dataclass
 class MosesIni:
-    """`weights` and `labels` go by our feature names; `labels` has the ini's own name for each."""
+    """`weights` and `labels` go by our feature names; `labels` has the ini's own name for each.
+
+    A model with a `glue_grammar` is hierarchical, and its `table` has rules.
+    """
 
     table: Path | None = None
     reordering_table: Path | None = None
@@ -49,6 +58,7 @@ class MosesIni:
     weights: dict[str, list[float]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
     search: dict[str, Any] = field(default_factory=lambda: {"distortion_limit": -1})
+    glue_grammar: Path | None = None
 
 
 def read_ini(path: PathLike) -> MosesIni:
@@ -60,7 +70,7 @@ class _Reader:
         self.name, self.folder, self.ini = display_name(path), Path(path).parent, MosesIni()
         self.sections: dict[str, list[_Line]] = {}
         self.headings: dict[str, _Line] = {}
-        lines = None
+        self.is_chart, lines = False, None
         for line in (_Line(number, text.strip()) for number, text in enumerate(read_lines(path), 1)):
             if heading := re.fullmatch(r"\[([\w-]+)\]\s*(#.*)?", line.text):
                 lines, self.headings[heading[1]] = self.sections.setdefault(heading[1], []), line
@@ -78,6 +88,8 @@ class _Reader:
         if self.ini.table is None:
             raise InputError(f"{self.name} names no phrase table. Add one under [feature] or [ttable-file].")
         self._read_search()
+        if self.is_chart:
+            self._read_chart_search()
         for name in [name for name in self.sections if name not in _HARMLESS]:
             log.warning(str(self.error(self.headings[name], f"[{name}] is not supported and has no effect.")))
         return self.ini
@@ -123,18 +135,24 @@ class _Reader:
         ]:
             raise self.error(line, f"generation steps and {_FACTORS}")
         for line in self._take("search-algorithm"):
-            if line.text not in ("0", "1"):
-                raise self.error(
-                    line, f"search algorithm {line.text} is not supported. Give a phrase-based model."
-                )
+            self.is_chart = line.text == _CHART_ALGORITHM and "feature" in self.sections
+            if line.text not in ("0", "1") and not self.is_chart:
+                cure = "Use 0 or 1 for a phrase-based model, or 3 for a hierarchical one with [feature]."
+                raise self.error(line, f"search algorithm {line.text} is not supported. {cure}")
         for line in self._take("inputtype"):
-            if line.text != "0":
+            # Chart models ask for trees, type 3, and are given plain text all the same.
+            if line.text != "0" and not (self.is_chart and line.text == "3"):
                 raise self.error(line, f"input type {line.text} is not supported. Use plain text, type 0.")
 
-    def _set_table(self, line: _Line, path: str) -> None:
-        if self.ini.table is not None:
+    def _set_table(self, line: _Line, path: str) -> str:
+        """Returns our name for the table's feature."""
+        if self.ini.table is None:
+            self.ini.table = self._file(line, path)
+            return TRANSLATION
+        if not self.is_chart or self.ini.glue_grammar:
             raise self.error(line, "a second phrase table is not supported. Merge the tables into one.")
-        self.ini.table = self._file(line, path)
+        self.ini.glue_grammar = self._file(line, path)
+        return GLUE
 
     def _set_reordering(self, line: _Line, kind: str, path: str) -> None:
         if self.ini.reordering_table or not re.fullmatch(
@@ -191,6 +209,8 @@ class _Reader:
 
         if any(arguments.get(key, "0") != "0" for key in ("factor", "input-factor", "output-factor")):
             raise self.error(line, _FACTORS)
+        if self.is_chart and kind in ("Distortion", "LexicalReordering"):
+            raise self.error(line, f"a hierarchical model cannot use {kind}. Remove it and its weights.")
         if kind in _PENALTIES:
             return _PENALTIES[kind], 1
         if kind in _LANGUAGE_MODELS:
@@ -199,10 +219,10 @@ class _Reader:
             self._set_reordering(line, argument("type"), argument("path"))
             return REORDERING, 6
         if kind == "PhraseDictionaryMemory":
-            self._set_table(line, argument("path"))
-            if "table-limit" in arguments:
+            name = self._set_table(line, argument("path"))
+            if "table-limit" in arguments and name == TRANSLATION:
                 self.ini.search["options_per_phrase"] = whole_number("table-limit")
-            return TRANSLATION, whole_number("num-features")
+            return name, whole_number("num-features")
         if kind.startswith(("PhraseDictionary", "ProbingPT")):
             raise self.error(line, f"{kind} is a binary table. {_BINARY} Name it PhraseDictionaryMemory.")
         raise self.error(line, f"the feature {kind} is not supported. Remove it and its weights, and retune.")
@@ -268,12 +288,44 @@ class _Reader:
             ):
                 self.ini.search[setting] = value
 
+    def _read_chart_search(self) -> None:
+        if self.ini.glue_grammar is None:
+            raise InputError(
+                f"{self.name} names no glue grammar. Add it under [feature], after the rule table."
+            )
+        self._take("non-terminals")
+        # Moses matches labels strictly, and its own default span is 10.
+        self.ini.search |= {"label_matching": "strict", "labels_per_rule": 0, "max_span": 10}
+        for line in self._take("max-chart-span")[:1]:
+            self.ini.search["max_span"] = self._numbers(line)[0]
+        for line in self._take("cube-pruning-pop-limit")[:1]:
+            if (pops := self._numbers(line)[0] / _MOSES_POPS) != DEFAULT_POP_LIMITS["cube"]:
+                self.ini.search["pop_limit"] = max(round(pops), 2) if math.isfinite(pops) else pops
+
+
+def _chart_sections(search: dict[str, Any]) -> dict[str, list]:
+    return {
+        "mapping": ["0 T 0", "1 T 1"],
+        "search-algorithm": [_CHART_ALGORITHM],
+        "inputtype": [3],
+        "non-terminals": ["X"],
+        "max-chart-span": [search["max_span"], 1000],
+        "cube-pruning-pop-limit": [round(_MOSES_POPS * (search["pop_limit"] or DEFAULT_POP_LIMITS["cube"]))],
+    }
+
+
+def _stack_sections(search: dict[str, Any]) -> dict[str, list]:
+    numbers = {
+        section: [search[key]] for section, key in _SEARCH_NUMBERS.items() if section != "ttable-limit"
+    }
+    return {"mapping": ["0 T 0"], **numbers}
+
 
 def ini_lines(ini: MosesIni, orders: dict[str, int], has_bars: bool) -> list[str]:
     """Today's format. `orders` has each language model's; `has_bars` says that words contain `|`."""
     factors, search = "input-factor=0 output-factor=0", ini.search
     features = [
-        *_PENALTIES,
+        *(kind for kind, name in _PENALTIES.items() if name in ini.weights),
         f"PhraseDictionaryMemory name={TRANSLATION} num-features={len(ini.weights[TRANSLATION])} "
         f"path={ini.table} table-limit={search['options_per_phrase']} {factors}",
         *(
@@ -281,6 +333,11 @@ def ini_lines(ini: MosesIni, orders: dict[str, int], has_bars: bool) -> list[str
             for name, path in ini.language_models.items()
         ),
     ]
+    if ini.glue_grammar:
+        features.append(
+            f"PhraseDictionaryMemory name={GLUE} num-features={len(ini.weights[GLUE])} "
+            f"path={ini.glue_grammar} {factors}"
+        )
     if ini.reordering_table:
         features.append(
             f"LexicalReordering name={REORDERING} num-features=6 type=wbe-msd-bidirectional-fe-allff "
@@ -288,8 +345,7 @@ def ini_lines(ini: MosesIni, orders: dict[str, int], has_bars: bool) -> list[str
         )
     sections = {
         "input-factors": [0],
-        "mapping": ["0 T 0"],
-        **{section: [search[key]] for section, key in _SEARCH_NUMBERS.items() if section != "ttable-limit"},
+        **(_chart_sections if ini.glue_grammar else _stack_sections)(search),
         **({} if search["unknown_words"] == "keep" else {f"{search['unknown_words']}-unknown": [1]}),
         **({"minimum-bayes-risk": [1]} if search["mbr"] else {}),
         **({"factor-delimiter": ["none"]} if has_bars else {}),

@@ -13,7 +13,7 @@ from jaxmt.errors import InputError
 from jaxmt.lm.settings import LmSettings
 from jaxmt.pipeline.files import File
 from jaxmt.pipeline.validation import validated
-from jaxmt.rules.settings import PhraseSettings
+from jaxmt.rules.settings import PhraseSettings, RuleSettings
 from jaxmt.text.reader import PathLike, display_name, read_lines
 from jaxmt.tune.settings import TuneSettings
 
@@ -52,13 +52,15 @@ class LmConfig(LmSettings):
 
 
 class Config(_Table):
-    system: Literal["phrase"] = "phrase"
+    system: Literal["phrase", "hiero", "syntax"] = "phrase"
     tokenized: bool = False
+    filter: Files = Field(default_factory=list)
     corpus: CorpusConfig
     tuning: TuningConfig | None = None
     test: HeldOut | None = None
     alignment: AlignSettings = AlignSettings()
     phrases: PhraseSettings = PhraseSettings()
+    rules: RuleSettings = RuleSettings()
     lm: LmConfig = LmConfig()
     search: SearchSettings = SearchSettings()
 

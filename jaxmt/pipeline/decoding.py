@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple, TextIO
 
+from jaxmt.decode.chart_model import ChartModel
 from jaxmt.decode.features import DISTORTION, REORDERING, TRANSLATION, WORDS
 from jaxmt.errors import InputError
 from jaxmt.formats.moses_output import n_best_line, segmented, with_links
@@ -23,10 +24,13 @@ class Outputs(NamedTuple):
     distinct: bool
     segmentation: bool
     links: bool
+    trees: bool = False
 
 
 def translate_stream(system: System, source: PathLike, outputs: Outputs) -> None:
     """Lines from a pipe or a terminal are answered as they come. A file is checked in full first."""
+    if outputs.trees and not isinstance(system.model, ChartModel):
+        raise InputError("A phrase-based model builds no trees. Use --segmentation to see its phrases.")
     translator = Translator(system)
     if source == STANDARD_STREAM or not os.path.isfile(source):
         _translate(translator, read_blocks(source), outputs, lambda _: None)
@@ -51,7 +55,7 @@ def with_weights(
             values = [float(number) for number in text.replace(",", " ").split()]
             if flag == "-d" and len(values) == 1:
                 names = [DISTORTION]
-            if len(values) != (needed := sum(len(weights[name]) for name in names)):
+            if len(values) != (needed := sum(len(weights.get(name, ())) for name in names)):
                 raise InputError(f"{flag} needs {needed} weight(s) for this model, but has {len(values)}.")
             for name in names:
                 weights[name], values = values[: len(weights[name])], values[len(weights[name]) :]
@@ -62,6 +66,8 @@ def _translate(
     translator: Translator, blocks: Iterable[list[str]], outputs: Outputs, advance: Callable[[int], None]
 ) -> None:
     def text(translation: Translation) -> str:
+        if outputs.trees and translation.tree:
+            return translation.tree
         return segmented(translation.text, translation.segments) if outputs.segmentation else translation.text
 
     def finished(line: str, translation: Translation) -> str:

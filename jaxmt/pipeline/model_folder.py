@@ -1,19 +1,20 @@
 """A trained translation model, and how it lies in its folder."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from jaxmt.decode.interface import Decoder
-from jaxmt.decode.phrase_decoder import PhraseDecoder
-from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
 from jaxmt.lm.feature import LmFeature
+from jaxmt.pipeline.systems import SYSTEMS, Model, decoder_of
 from jaxmt.pipeline.validation import validated
-from jaxmt.rules.table import PhraseTable
 from jaxmt.storage import Stored, load_folder, section
 from jaxmt.text.reader import PathLike
+
+log = logging.getLogger(__name__)
 
 KIND = "model"
 
@@ -22,7 +23,7 @@ KIND = "model"
 class System:
     """All that is needed to translate. `labels` has the features to report, and the name of each."""
 
-    model: PhraseModel
+    model: Model
     weights: dict[str, list[float]]
     search: SearchSettings
     labels: Mapping[str, str]
@@ -30,8 +31,9 @@ class System:
     @classmethod
     def of(cls, stored: Stored) -> "System":
         settings, arrays = stored.settings, stored.arrays
-        model = PhraseModel(
-            PhraseTable.from_arrays(section("phrases", arrays)),
+        kind = SYSTEMS[settings["config"]["system"]]
+        model = kind.open(
+            section(kind.stage, arrays),
             {name: LmFeature.from_arrays(section(name, arrays)) for name in settings["language_models"]},
         )
         weights = settings["weights"] or model.default_weights()
@@ -49,7 +51,9 @@ class System:
 
     def with_search(self, changes: Mapping[str, Any]) -> "System":
         search = validated(SearchSettings, self.search.model_dump() | dict(changes))
+        for name in sorted(changes.keys() & set(self.model.unused_settings)):
+            log.warning(f"The setting `{name}` is for another kind of model, and has no effect on this one.")
         return System(self.model, self.weights, search, self.labels)
 
     def decoder(self) -> Decoder:
-        return PhraseDecoder(self.model, self.search)
+        return decoder_of(self.model, self.search)

@@ -7,19 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxmt.decode.chart_model import GLUE, MISMATCHES, ChartModel
 from jaxmt.decode.features import TRANSLATION, UNKNOWN_WORDS
 from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
-from jaxmt.formats.moses_ini import MosesIni, ini_lines, read_ini
-from jaxmt.formats.moses_tables import SEPARATOR, read_phrase_table, table_lines, with_reordering_table
+from jaxmt.formats.moses_ini import ini_lines, read_ini
+from jaxmt.formats.moses_rules import read_glue_grammar, read_rule_table
+from jaxmt.formats.moses_tables import read_phrase_table, with_reordering_table
 from jaxmt.lm.arpa import arpa_lines, read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.model import LanguageModel
+from jaxmt.pipeline.exported_rules import rule_files
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.parse_cache import parsed
+from jaxmt.pipeline.systems import Model
 from jaxmt.pipeline.validation import validated
 from jaxmt.progress import progress
+from jaxmt.rules.grammar import Grammar
 from jaxmt.rules.table import PhraseTable
 from jaxmt.storage import Arrays
 from jaxmt.text.corpus import Corpus
@@ -36,9 +41,16 @@ def load_moses(path: PathLike) -> System:
     ini = read_ini(path)
     assert ini.table is not None
     search = validated(SearchSettings, ini.search, file=(display_name(path), []))
-    table = _phrase_table(ini.table, ini.reordering_table, len(ini.weights[TRANSLATION]))
     models = {name: _language_model(file) for name, file in ini.language_models.items()}
-    model = PhraseModel(table, models)
+    scores = len(ini.weights[TRANSLATION])
+    model: Model
+    if ini.glue_grammar:
+        grammar = _grammar(ini.table, scores)
+        model = ChartModel(
+            grammar, models, read_glue_grammar(ini.glue_grammar, len(ini.weights[GLUE]), grammar)
+        )
+    else:
+        model = PhraseModel(_phrase_table(ini.table, ini.reordering_table, scores), models)
     # Unknown words are penalized even if the ini does not say so. Other features that it lacks count nothing.
     absent = model.features.named(np.zeros(model.features.size)) | {UNKNOWN_WORDS: [1.0]}
     labels = {
@@ -55,6 +67,11 @@ def _phrase_table(path: Path, reordering: Path | None, scores: int) -> PhraseTab
     return PhraseTable.from_arrays(parsed([path, reordering] if reordering else [path], scores, parse))
 
 
+def _grammar(path: Path, scores: int) -> Grammar:
+    arrays = parsed([path], ("rules", scores), lambda: read_rule_table(path, scores).to_arrays())
+    return Grammar.from_arrays(arrays)
+
+
 def _language_model(path: Path) -> LmFeature:
     return LmFeature.from_arrays(parsed([path], "arpa", lambda: LanguageModel(read_arpa(path)).to_arrays()))
 
@@ -62,38 +79,40 @@ def _language_model(path: Path) -> LmFeature:
 def export_moses(system: System, folder: Path, filter_text: Corpus | None = None) -> None:
     """Write tables, language models and `moses.ini`. No file changes unless all could be written."""
     _check_destination(folder)
-    table = _writable_pairs(system.model.table, filter_text)
+    ini, rule_contents, count = rule_files(system.model, filter_text)
+    table = system.model.table
     models = {name: lm.model for name, lm in system.model.language_models.items() if lm.classes is None}
     if left_out := [name for name in system.model.language_models if name not in models]:
         log.warning(
             f"Left out {', '.join(left_out)}: Moses would need factors for a model of word classes. The "
             "other weights were set beside it, so retune in Moses, or train with --lm-classes 0."
         )
-    ini = MosesIni(
-        Path("phrase-table.gz"),
-        Path("reordering-table.gz") if table.reordering.shape[1] else None,
-        {name: Path(f"{name.lower()}.arpa.gz") for name in models},
-        {name: values for name, values in system.weights.items() if name not in left_out},
-        search=system.search.model_dump(),
-    )
+    if MISMATCHES in system.weights and system.search.label_matching == "soft":
+        log.warning(
+            "Moses will match labels strictly, and these weights are for soft matching. Retune in Moses, or "
+            "train with --label-matching strict."
+        )
+    ini.language_models = {name: Path(f"{name.lower()}.arpa.gz") for name in models}
+    ini.weights = {
+        name: values for name, values in system.weights.items() if name not in [*left_out, MISMATCHES]
+    }
+    ini.search = system.search.model_dump()
     has_bars = any(
         "|" in word for side in (table.source_vocabulary, table.target_vocabulary) for word in side.words
     )
-    contents: dict[Path | None, Iterable[str]] = {
+    contents: dict[Path, Iterable[str]] = {
         Path(_INI): [
             _EXPORT_MARK,
             "",
             *ini_lines(ini, {name: lm.order for name, lm in models.items()}, has_bars),
         ],
-        ini.table: table_lines(table),
-        ini.reordering_table: table_lines(table, reordering=True),
+        **rule_contents,
         **{ini.language_models[name]: arpa_lines(lm.ngrams) for name, lm in models.items()},
     }
     folder.mkdir(parents=True, exist_ok=True)
-    with progress(f"Writing {len(table):,} phrase pairs to {folder}"), ExitStack() as files:
+    with progress(f"Writing {count:,} {system.model.rule_name} to {folder}"), ExitStack() as files:
         for name, lines in contents.items():
-            if name is not None:
-                files.enter_context(open_output(folder / name)).writelines(f"{line}\n" for line in lines)
+            files.enter_context(open_output(folder / name)).writelines(f"{line}\n" for line in lines)
 
 
 def _check_destination(folder: Path) -> None:
@@ -103,24 +122,3 @@ def _check_destination(folder: Path) -> None:
         raise InputError(
             f"{folder} exists and is no earlier export, so it is left alone. Choose a new folder."
         )
-
-
-def _writable_pairs(table: PhraseTable, filter_text: Corpus | None) -> PhraseTable:
-    if filter_text is not None:
-        table = table.filtered(filter_text)
-    is_writable = np.ones(len(table), bool)
-    for side, vocabulary in [
-        (table.sources.sequences(table.source_nodes()), table.source_vocabulary),
-        (table.targets, table.target_vocabulary),
-    ]:
-        is_separator = np.array([SEPARATOR in word for word in vocabulary.words])
-        is_writable &= side.with_values(is_separator[side.values]).sums() == 0
-    if not is_writable.all():
-        log.warning(
-            f"Left out {np.count_nonzero(~is_writable):,} pairs with {SEPARATOR}, which Moses cannot read."
-        )
-    if not is_writable.any():
-        raise InputError(
-            "No phrase pair is left to write. Filter with tokenized text in the source language."
-        )
-    return table.take(np.flatnonzero(is_writable))

@@ -21,9 +21,9 @@ from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.stages import Stages, file_digest
+from jaxmt.pipeline.systems import SYSTEMS
 from jaxmt.pipeline.translator import Translator
 from jaxmt.pipeline.tuning import tuned, with_tuning_of
-from jaxmt.rules.phrases import extract_phrases
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.storage import Arrays, Stored, check_replaceable, save_folder
 from jaxmt.text.bitext import Bitext
@@ -52,6 +52,9 @@ def train_model(config: Config, output: PathLike) -> Translator:
     test_text = HeldOutText.read(config.test) if config.test else None
     given_links = Links.read(local_path(config.corpus.links), bitext) if config.corpus.links else None
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
+    kind = SYSTEMS[config.system]
+    extraction = kind.prepare(config, bitext)
+    filter_text = _filter_text(config, tuning_text, test_text)
     if not config.tokenized:
         log.warning("The text is split at spaces only. Tokenize it first, and say so with --tokenized.")
 
@@ -59,12 +62,13 @@ def train_model(config: Config, output: PathLike) -> Translator:
     stages = Stages(output, KIND)
     language_models = _language_models(stages, config.lm, bitext.target)
     links = _links(stages, config, bitext, given_links)
-    stages.run(
-        "phrases",
-        "Extracting phrases",
-        [stages.digests["links"], config.phrases],
-        lambda: extract_phrases(bitext.take(rows), links.take(rows), config.phrases).to_arrays(),
-    )
+
+    def extract() -> Arrays:
+        table = extraction.run(links, rows)
+        return (table if filter_text is None else table.filtered(filter_text)).to_arrays()
+
+    inputs = [stages.digests["links"], *extraction.inputs, filter_text]
+    stages.run(kind.stage, f"Extracting {kind.stage}", inputs, extract)
     stages.arrays |= bitext_arrays(bitext)
     settings = {
         "config": config.model_dump(),
@@ -75,7 +79,7 @@ def train_model(config: Config, output: PathLike) -> Translator:
     untuned = System.of(Stored(settings, stages.arrays))
     stored = Stored(settings | {"weights": untuned.weights}, stages.arrays)
     save_folder(output, KIND, _with_weights(stages, config, stored, tuning_text))
-    log.info(f"Saved the model, with {len(untuned.model.table):,} phrase pairs, in {output}")
+    log.info(f"Saved the model, with {len(untuned.model.table):,} {untuned.model.rule_name}, in {output}")
 
     translator = Translator.load(output)
     if test_text:
@@ -83,6 +87,15 @@ def train_model(config: Config, output: PathLike) -> Translator:
         references = [list(reference.lines()) for reference in test_text.references]
         log.info(f"Test set: {score_translations(translations, references).details}")
     return translator
+
+
+def _filter_text(config: Config, *held_out: HeldOutText | None) -> Corpus | None:
+    """All that a filtered model has to translate."""
+    texts = [Corpus.read(local_path(file)) for file in config.filter]
+    if not texts:
+        return None
+    texts += [text.source for text in held_out if text]
+    return Corpus.from_lines(line for text in texts for line in text.lines())
 
 
 def _links(stages: Stages, config: Config, bitext: Bitext, given: Links | None) -> Links:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count, islice, repeat
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +12,9 @@ from jaxmt.decode import consensus
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.errors import InputError
+from jaxmt.formats.derivation_trees import bracketed
 from jaxmt.pipeline.model_folder import System
+from jaxmt.rules.grammar import Grammar
 from jaxmt.text.corpus import Corpus, without_line_end
 from jaxmt.text.reader import PathLike
 
@@ -28,7 +30,8 @@ class Translation:
 
     `score` is the sum of `features` times the translator's weights. `links` are (source, target) positions.
     `segments` are the phrases in target order, each as (source start, source end, target start, target end),
-    where an end is one past the last word.
+    where an end is one past the last word. A rule with gaps has a segment for each run of its words. `tree`
+    is the derivation of a hierarchical model, in brackets.
     """
 
     text: str
@@ -36,6 +39,7 @@ class Translation:
     features: dict[str, list[float]]
     links: list[tuple[int, int]]
     segments: list[tuple[int, int, int, int]]
+    tree: str | None = None
 
 
 class Translator:
@@ -87,13 +91,15 @@ class Translator:
             (label, self._decoder.features.columns[name]) for name, label in self._system.labels.items()
         ]
         for found in self._search(sentences, n, distinct, lines_before):
+            texts = self._texts(found)
             rows = map(
                 Translation,
-                self._texts(found),
+                texts,
                 found.scores.tolist(),
                 ({label: row[part] for label, part in columns} for row in found.features.tolist()),
                 (sorted(map(tuple, row)) for row in found.links.tolist()),
                 (list(map(tuple, row)) for row in found.segments.tolist()),
+                self._trees(found, texts),
             )
             yield from (list(islice(rows, size)) for size in np.diff(found.offsets()).tolist())
 
@@ -120,6 +126,12 @@ class Translator:
         found = decode_any_length(self._decoder, text, self._weights, max(n, consensus.LIST_SIZE), distinct)
         norm = np.abs(self._weights[self._decoder.features.tunable()]).sum()
         return consensus.by_consensus(found, norm).top(n)
+
+    def _trees(self, found: NBest, texts: list[str]) -> Iterable[str | None]:
+        table = self._system.model.table
+        if found.nodes is None or not isinstance(table, Grammar):
+            return repeat(None)
+        return map(bracketed, texts, found.nodes.tolist(), repeat(table.label_vocabulary.words))
 
     def _texts(self, found: NBest) -> list[str]:
         words = np.array(list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object)

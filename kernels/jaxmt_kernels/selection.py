@@ -36,7 +36,8 @@ def select_best(scores: Float[Array, "batch items"], count: int) -> Selection:
     over 2⁸. The best itself is tied only with its equals.
     """
     scores = fence(jnp.pad(scores, ((0, 0), (0, -scores.shape[1] % _BITS)), constant_values=-jnp.inf))
-    loss = scores.max(axis=1, keepdims=True) - scores
+    # Maxima across rows are vectorized by every code generator.
+    loss = fence(scores.reshape(len(scores), _BITS, -1).max(axis=1)).max(axis=1, keepdims=True) - scores
     grade = (jax.lax.bitcast_convert_type(loss, jnp.int32) >> _MANTISSA_SHIFT) - _LEAST_GRADE
     grade = jnp.where(loss < jnp.inf, jnp.clip(grade, loss > 0, _NO_GRADE - 1), _NO_GRADE)
     grade = fence(grade.astype(jnp.int16).reshape(len(scores), _BITS, -1))

@@ -1,0 +1,137 @@
+"""The chart decoder: batches sentences, parses them, searches the charts, and reads the result."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxmt.arrays import ladder, padded_to
+from jaxmt.decode.chart_layout import Layout
+from jaxmt.decode.chart_model import GLUE_RULES, ChartModel
+from jaxmt.decode.chart_rules import RULES_PER_MATCH, ChartRules, collect_rules, distinct
+from jaxmt.decode.chart_translations import translations
+from jaxmt.decode.dotted_items import DottedItems, finished_items
+from jaxmt.decode.first_round import chart_scores, reached_cells
+from jaxmt.decode.forest import best_derivations, n_best_derivations
+from jaxmt.decode.interface import NBest
+from jaxmt.decode.output_words import OutputWords
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
+from jaxmt.runtime import enable_compilation_cache, map_in_threads, thread_count
+from jaxmt.text.corpus import Corpus
+from jaxmt_kernels.chart import Rules
+from jaxmt_kernels.cube_pruning import Problem, Shape, cube_pruning
+from jaxmt_kernels.texts import Scorer
+
+_POPS_PER_ITEM, _POPS_PER_CORNER = 8, 2
+_LABEL_SLOTS = 128
+_CPU_POPS_PER_STEP, _ACCELERATOR_POPS_PER_STEP = 1 << 12, 1 << 16
+_POPS_PER_BATCH, _MOST_CELLS_PER_BATCH = 1 << 20, 1 << 13
+# The rest of a batch is for padding levels to whole steps.
+_FILLED_SHARE = 0.75
+
+
+class ChartDecoder:
+    max_words = 256
+
+    def __init__(self, model: ChartModel, settings: SearchSettings) -> None:
+        enable_compilation_cache()
+        self.model, self.settings, self.features = model, settings, model.features
+        self._output = OutputWords.of(model.table.target_vocabulary, model.language_models)
+        self._models = {name: model.language_models[name].model for name in model.guesses}
+        pops = settings.pop_limit or DEFAULT_POP_LIMITS[settings.algorithm]
+        per_step = _CPU_POPS_PER_STEP if jax.default_backend() == "cpu" else _ACCELERATOR_POPS_PER_STEP
+        self._cells = min(ladder(_POPS_PER_BATCH // pops), _MOST_CELLS_PER_BATCH)
+        self._shape = Shape(
+            lanes=max(min(ladder(per_step // pops), self._cells // 256), 1),
+            items=settings.cell_size or -(-pops // _POPS_PER_ITEM),
+            corners=-(-pops // _POPS_PER_CORNER),
+            pops=-(-pops // 2),
+            rules=RULES_PER_MATCH,
+            label_slots=_LABEL_SLOTS if model.table.is_labelled else 1,
+            contexts=tuple(lm.order - 1 for lm in self._models.values()),
+            keeps_arcs=False,
+        )
+
+    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+        output = self._output.with_input(text.vocabulary, self.model.language_models)
+
+        def search(rows: np.ndarray) -> NBest:
+            found = self._search(text.take(rows), weights, output, n_best, distinct)
+            return replace(found, sentence=rows[found.sentence])
+
+        return NBest.merge(list(map_in_threads(search, self._batches(text.sentences.lengths))))
+
+    def parse(self, text: Corpus, weights: np.ndarray, output: OutputWords) -> tuple[ChartRules, Layout]:
+        """A word with no rule of its own gets one that copies it, so every sentence can be covered."""
+        grammar, words = self.model.table, text.sentences.values
+        items = finished_items(grammar, text, self.settings.max_span)
+        sides, side = distinct(items.node, len(grammar.sources))
+        is_unknown = np.ones(len(words), bool)
+        is_unknown[items.start[items.end - items.start == 1]] = False
+        at = np.flatnonzero(is_unknown)
+        unknown, copy = np.unique(words[at], return_inverse=True)
+        gap_counts = np.zeros(len(sides), np.int64)
+        gap_counts[side] = sum(end > 0 for end in items.gaps[:, :, 1].T)
+        rules = collect_rules(
+            self.model, self.settings, weights, sides, gap_counts, output.copies[unknown], output
+        )
+        copies = DottedItems(at, at, at + 1, np.zeros((len(at), grammar.gaps, 2), np.int32))
+        group = len(GLUE_RULES) + np.append(len(unknown) + side, copy)
+        layout = Layout.of(text.sentences, DottedItems.concatenate([items, copies]), group, rules.first)
+        return rules, layout.packed(self._shape.lanes)
+
+    def _batches(self, lengths: np.ndarray) -> list[np.ndarray]:
+        """Of about equal work, and so many that they keep the threads busy."""
+        widths = np.minimum(lengths, self.settings.max_span)
+        cells = widths * lengths - widths * (widths - 1) // 2 + lengths + 2
+        threads, by_length = thread_count(), np.argsort(-lengths, kind="stable")
+        count = threads * -(-cells.sum() // int(threads * self._cells * _FILLED_SHARE))
+        middles = np.cumsum(cells[by_length]) - cells[by_length] // 2 - 1
+        return np.split(by_length, np.flatnonzero(np.diff(middles * count // cells.sum())) + 1)
+
+    def _capacity(self, layout: Layout) -> int:
+        return ladder(len(layout.level), self._cells)
+
+    def _search(
+        self, text: Corpus, weights: np.ndarray, output: OutputWords, n_best: int, distinct: bool
+    ) -> NBest:
+        rules, layout = self.parse(text, weights, output)
+        on_device, named = jax.device_put(rules.kernel_rules()), self.features.named(weights)
+        if self.settings.algorithm == "two-round":
+            layout = self._narrowed(layout, on_device, text.sentences.lengths)
+        scorers = [
+            Scorer(
+                lm.table,
+                np.bool_(lm.ngrams.has_all_suffixes),
+                self.model.guesses[name],
+                np.float32(named[name][0]),
+            )
+            for name, lm in self._models.items()
+        ]
+        capacity = self._capacity(layout)
+        places = padded_to(layout.places(text.sentences.lengths), capacity)
+        problem = Problem(
+            layout.first_matches(capacity),
+            places,
+            rules.kernel_hints(),
+            layout.kernel_matches(),
+            on_device,
+            rules.kernel_runs(),
+            scorers,
+        )
+        shape = self._shape._replace(keeps_arcs=n_best > 1)
+        arcs = cube_pruning(problem, np.int32(len(layout.level) // shape.lanes), shape)
+        if n_best == 1:
+            found = best_derivations(arcs, layout)
+        else:
+            found = n_best_derivations(arcs, layout, rules, shape.items, n_best, distinct)
+        return translations(self.model, rules, layout, output, found)
+
+    def _narrowed(self, layout: Layout, rules: Rules, lengths: np.ndarray) -> Layout:
+        scores = chart_scores(layout, rules, self._shape.label_slots, self._capacity(layout))
+        derivations = np.ceil(self.settings.derivations_per_word * np.maximum(lengths, 1)).astype(np.int64)
+        is_reached = reached_cells(layout, scores, derivations)
+        if self.model.table.is_labelled and self.settings.label_matching == "strict":
+            # Round two may lose a label that these derivations need, but it can always glue single words.
+            is_reached |= (layout.level == 1) | (layout.level > layout.end - layout.start)
+        return layout.packed(self._shape.lanes, is_reached)

@@ -1,0 +1,68 @@
+"""What a chart decoder translates with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from jaxmt.decode.features import PHRASES, TRANSLATION, UNKNOWN_WORDS, WORDS, Features
+from jaxmt.decode.phrase_model import language_model_weights
+from jaxmt.decode.settings import STACK_SETTINGS
+from jaxmt.lm.feature import LmFeature
+from jaxmt.lm.guesses import guesses_of
+from jaxmt.rules.grammar import Grammar
+from jaxmt_kernels.guesses import Guesses
+
+GLUE = "TranslationModel1"
+MISMATCHES = "LabelMismatch0"
+
+# The glue rules: S → <s>, S → S X and S → S </s>.
+BEGIN_RULE, APPEND_RULE, END_RULE = GLUE_RULES = range(3)
+GLUE_GAPS = (0, 2, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class ChartModel:
+    """`glue` has the feature values of each glue rule. As in Moses, <s> and </s> count as words."""
+
+    table: Grammar
+    language_models: Mapping[str, LmFeature]
+    glue: np.ndarray = field(default_factory=lambda: np.array([[0.0], [1.0], [0.0]]))
+
+    rule_name: ClassVar = "rules"
+    unused_settings: ClassVar = STACK_SETTINGS
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(
+            {
+                UNKNOWN_WORDS: 1,
+                WORDS: 1,
+                PHRASES: 1,
+                TRANSLATION: self.table.scores.shape[1],
+                GLUE: self.glue.shape[1],
+                MISMATCHES: int(self.table.is_labelled),
+                **dict.fromkeys(self.language_models, 1),
+            }
+        )
+
+    @cached_property
+    def guesses(self) -> dict[str, Guesses]:
+        """For the language models that need context, which a unigram model does not."""
+        models = {name: lm.model for name, lm in self.language_models.items()}
+        return {name: guesses_of(model.ngrams) for name, model in models.items() if model.order > 1}
+
+    def default_weights(self) -> dict[str, list[float]]:
+        """Moses's untuned weights, but with no reward for glue. Further scores start small."""
+        weights = {
+            UNKNOWN_WORDS: [1.0],
+            WORDS: [-1.0],
+            PHRASES: [0.0],
+            TRANSLATION: [0.2 if column < 4 else 0.05 for column in range(self.table.scores.shape[1])],
+            GLUE: [0.0] * self.glue.shape[1],
+            MISMATCHES: [0.1],
+        }
+        weights |= language_model_weights(self.language_models)
+        return {name: weights[name] for name in self.features.columns}
