@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.align.spelling import likeness, spellings_of
 from jaxmt.arrays import Ragged, ladder, number_distinct, padded_to, run_starts
 from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext
@@ -91,6 +93,13 @@ class Grid:
     @property
     def vocabularies(self) -> list[Vocabulary]:
         return [self.bitext.source.vocabulary, self.bitext.target.vocabulary]
+
+    @cached_property
+    def likeness(self) -> np.ndarray:
+        """Of each word pair's spellings."""
+        source, target = map(spellings_of, self.vocabularies)
+        chunks = np.array_split(self.word_pairs, 1 + self.word_pairs.shape[1] // _BATCH_CELLS, axis=1)
+        return np.concatenate(list(map_in_threads(partial(likeness, source, target), chunks)))
 
     def length_counts(self) -> np.ndarray:
         """How many trained lines have each source length and target length, up to `DENSE_WIDTH`."""

@@ -23,9 +23,10 @@ from jaxmt_kernels import lexical
 from jaxmt_kernels.tallies import Counted, add_to_tallies, summed
 
 _PART_CELLS = 4_000_000
-_MOST_PARTS = 6
-# The jumps of a large corpus are counted on a sample of its batches.
-_SAMPLED_MODELS, _SAMPLE_STEP, _LEAST_SHARE_OF_WIDTH = ("hmm", "word-hmm"), 3, 0.1
+_MOST_PARTS = 4
+# The few parameters of these models can be learned from a sample of the batches.
+_SAMPLED_MODELS = ("ibm1", "diagonal", "hmm", "word-hmm")
+_LEAST_SHARE_OF_WIDTH = 0.2
 # Counts below these are dropped from the result: with back-off, and else as a share of the word's links.
 _LEAST_COUNT, _LEAST_PROBABILITY = 1e-3, 1e-7
 
@@ -60,34 +61,47 @@ class Trainer:
     def run(self) -> None:
         for number, stage in enumerate(self.recipe.stages, 1):
             models = [MODELS[stage.model](self.recipe, side) for side in self.recipe.directions]
-            updates = self._update_count(stage, models[0], is_last=number == len(self.recipe.stages))
-            self._start(models)
+            is_last = number == len(self.recipe.stages)
+            updates = self._update_count(stage, models[0], is_last)
             model_tallies: dict[int, list[_Tallies]] = {}
             with progress(f"Training {stage.model}", updates) as advance:
-                for _ in range(updates):
+                self._start(models)
+                for update in range(1, updates + 1):
                     part = self._updates % len(self._parts)
-                    model_tallies[part] = self._expect(models, part, self._counted_batches(stage, part))
-                    self._maximize(models, summed(list(model_tallies.values())))
+                    model_tallies[part] = self._expect(models, part, *self._batches_of(part, stage, is_last))
+                    tallies = summed(list(model_tallies.values()))
+                    for model, parameters, tally in zip(models, self.parameters, tallies, strict=True):
+                        parameters |= model.maximize(parameters, tally)
+                    if not (is_last and update == updates):
+                        self.tables.update(*self._lexical_counts())
                     self._updates += 1
                     advance(1)
 
     def _update_count(self, stage: Stage, model: Model, is_last: bool) -> int:
+        parts = len(self._parts)
         if stage.iterations is not None:
-            return stage.iterations * len(self._parts)
-        # The last model sees every part. Those before it only give it a start, which takes less in large parts.
-        return (
-            max(model.iterations, len(self._parts))
-            if is_last
-            else max(model.iterations - len(self._parts) // 3, 2)
-        )
+            return stage.iterations * parts
+        # An update learns more from a larger part. The last model sees every part at least once.
+        return max(model.iterations - parts // 2, parts if is_last else 2)
 
-    def _counted_batches(self, stage: Stage, part: int) -> set[int]:
+    def _batches_of(self, part: int, stage: Stage, is_last: bool) -> tuple[list[int], set[int]]:
+        """The batches of an update, and those among them on which the model's own counts are taken."""
         numbers = self._parts[part]
-        if len(self._parts) == 1 or stage.model not in _SAMPLED_MODELS:
-            return set(numbers)
-        widths = Counter(batch.width for batch in self.grid.batches)
-        least = _LEAST_SHARE_OF_WIDTH * max(widths.values())
-        return set([n for n in numbers if widths[self.grid.batches[n].width] >= least][::_SAMPLE_STEP])
+        if (
+            not self.recipe.backoff
+            or stage.iterations is not None
+            or stage.model not in _SAMPLED_MODELS
+            or self.recipe.fits_tension
+        ):
+            return numbers, set(numbers)
+        # Leaving out a rare width saves compiling for it.
+        lines: Counter[int] = Counter()
+        for batch in (self.grid.batches[number] for number in numbers):
+            lines[batch.width] += len(batch.rows)
+        least = _LEAST_SHARE_OF_WIDTH * max(lines.values())
+        sample = [n for n in numbers if lines[self.grid.batches[n].width] >= least][:: len(self._parts)]
+        is_only_a_start = not is_last and len(self._parts) == _MOST_PARTS
+        return sample if is_only_a_start else numbers, set(sample)
 
     def _start(self, models: Sequence[Model]) -> None:
         earlier = self.parameters
@@ -115,14 +129,15 @@ class Trainer:
     def _model_tallies(self, models: Sequence[Model]) -> list[_Tallies]:
         return [_zeros(model.tally_shapes(p)) for model, p in zip(models, self.parameters, strict=True)]
 
-    def _expect(self, models: Sequence[Model], part: int, counted_batches: set[int]) -> list[_Tallies]:
+    def _expect(
+        self, models: Sequence[Model], part: int, numbers: list[int], counted_batches: set[int]
+    ) -> list[_Tallies]:
         """Replace the part's counts in the lexicon, and return those of each direction's model."""
         pair_names = [f"pairs {table}" for table in range(self.recipe.tables)]
         if not self._shares:
             self._pair_tallies = _zeros(dict.fromkeys(pair_names, (self.tables.pair_rows,)))
         tallies = self._pair_tallies | _zeros(dict.fromkeys(["source", "target"], (self.tables.word_rows, 3)))
         model_tallies = self._model_tallies(models)
-        numbers = self._parts[part]
         # Threads find the counts, and this one adds them up in a fixed order, so every run gives the same bits.
         results = map_in_threads(partial(self._expect_batch, models, counted_batches), numbers)
         for number, (counts, model_counts) in zip(numbers, results, strict=True):
@@ -147,13 +162,10 @@ class Trainer:
         inputs = zip(models, self.parameters, self.tables.evidence(batch, shares), strict=True)
         found = [model.expect(parameters, evidence, batch, purpose) for model, parameters, evidence in inputs]
         links = [direction.posteriors.links for direction in found]
-        counts = lexical.count_cells(links, batch.lengths, batch.weights, shares, self.recipe.agreement)
+        counts = lexical.count_cells(
+            links, batch.lengths, batch.weights, shares, agreement=self.recipe.agreement
+        )
         return jax.block_until_ready((counts, [direction.counted for direction in found]))
-
-    def _maximize(self, models: Sequence[Model], model_tallies: Sequence[_Tallies]) -> None:
-        self.tables.update(*self._lexical_counts())
-        for model, parameters, tallies in zip(models, self.parameters, model_tallies, strict=True):
-            parameters |= model.maximize(parameters, tallies)
 
     def _lexical_counts(self) -> tuple[list[jax.Array], list[lexical.WordCounts]]:
         tallies = summed(list(self._word_tallies.values()))

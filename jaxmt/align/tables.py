@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 
 import jax
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from jaxmt.align.batching import Batch, Grid, word_rows
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.settings import Recipe
-from jaxmt.align.spelling import STEM_LENGTHS, likeness, spellings_of
+from jaxmt.align.spelling import STEM_LENGTHS, spellings_of
 from jaxmt.arrays import ladder, number_distinct, padded_to
 from jaxmt.runtime import map_in_threads
 from jaxmt_kernels import lexical
@@ -27,6 +28,13 @@ def _pair_rows(pairs: int) -> int:
     return -(-pairs // step) * step
 
 
+def _aligned_zeros(rows: int, columns: int) -> np.ndarray:
+    """At an address that lets the CPU backend use NumPy's memory, with its large pages, without a copy."""
+    room = np.zeros(rows * columns + 16, np.float32)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + rows * columns].reshape(rows, columns)
+
+
 class Tables:
     """What is `known` from before, and what training on the grid has added to it."""
 
@@ -39,15 +47,14 @@ class Tables:
         self._known_words = [self._known_word_counts(side) for side in (0, 1)]
         self.pairs = jax.device_put(self._known_pair_table())
         self.words = [lexical.word_table(counts) for counts in self._known_words]
-        self._likeness: jax.Array | None = None
-        self._known_pairs = None if known is None else self.pairs
+        self._known_pairs: jax.Array | None = None
 
     def evidence(self, batch: Batch, shares: Sequence[np.ndarray | jax.Array] = ()) -> list[Evidence]:
         """For each direction. `shares` are the batch's own part of the counts, if it has one."""
         pairs = take_cells(self.pairs, batch.cells)
-        words = [take_words(table, side) for table, side in zip(self.words, batch.words, strict=True)]
+        words = take_words(self.words, batch.words)
         if not self.recipe.backoff:
-            return lexical.plain_evidence(pairs, words, batch.lengths, self.recipe.directions)
+            return lexical.plain_evidence(pairs, words, batch.lengths, directions=self.recipe.directions)
         shares = shares or self.no_shares(batch)
         return lexical.backoff_evidence(pairs, words, batch.lengths, shares, batch.weights)
 
@@ -56,11 +63,14 @@ class Tables:
 
     def update(self, pair_counts: Sequence[jax.Array], word_counts: Sequence[lexical.WordCounts]) -> None:
         """The M-step."""
-        if self.recipe.backoff and self._likeness is None:
-            self._likeness = self.pairs[:, -1]
-        stem_pairs = self._stem_pairs
-        del self.pairs
-        self.pairs = lexical.pair_table(pair_counts, stem_pairs, self._likeness, self._known_pairs)
+        if self._known_levels and self._known_pairs is None:
+            self._known_pairs = self.pairs.copy()
+
+        def column(inputs: tuple[jax.Array, jax.Array | None]) -> jax.Array:
+            return inputs[0] if inputs[1] is None else lexical.pool_pairs(*inputs).block_until_ready()
+
+        columns = list(map_in_threads(column, product(pair_counts, [None, *self._stem_pairs])))
+        self.pairs = lexical.pair_table(self.pairs, columns, self._known_pairs)
         self.words = [
             lexical.word_table(summed([known, found]))
             for known, found in zip(self._known_words, word_counts, strict=True)
@@ -109,8 +119,8 @@ class Tables:
     def _known_pair_table(self) -> np.ndarray:
         """The columns of `lexical.pair_table`."""
         columns = self.recipe.tables * self.levels
-        table = np.zeros((self.pair_rows, columns + self.recipe.backoff), np.float32)
-        spellings = [spellings_of(vocabulary) for vocabulary in self.grid.vocabularies if self.recipe.backoff]
+        table = _aligned_zeros(self.pair_rows, columns + self.recipe.backoff)
+        likeness = self.grid.likeness if self.recipe.backoff else None
 
         def fill(start: int) -> None:
             pairs = self.grid.word_pairs[:, start : start + _CHUNK_PAIRS]
@@ -118,8 +128,8 @@ class Tables:
             for level, (known, ids) in enumerate(zip(self._known_levels, self._known_ids, strict=True)):
                 known_pairs = np.stack([side.take(words) for side, words in zip(ids, pairs, strict=True)])
                 rows[:, level : columns : self.levels] = known.counts_of(known_pairs).T
-            if spellings:
-                rows[:, -1] = likeness(spellings[0], spellings[1], pairs)
+            if likeness is not None:
+                rows[:, -1] = likeness[start : start + _CHUNK_PAIRS]
 
         list(map_in_threads(fill, range(0, self.grid.word_pairs.shape[1], _CHUNK_PAIRS)))
         return table

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from jaxmt.align.choices import LexiconFormat, Symmetrization
 from jaxmt.cli.options import given
+from jaxmt.cli.short_process import short_process
 from jaxmt.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ def _file(explanation: str, *names: str) -> Any:
     return Option(*names, metavar="FILE", help=explanation)
 
 
+@short_process()
 def align(
     source: Annotated[str | None, Argument(help="Tokenized text, one sentence a line.")] = None,
     target: Annotated[str | None, Argument(help="Its translation, line by line.")] = None,

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from jaxmt.cli.running import new_app, run
+from jaxmt.cli.short_process import short_process
 from jaxmt.errors import InputError
 from jaxmt.progress import show_messages
 
@@ -14,6 +15,7 @@ app = new_app()
 
 
 @app.command(no_args_is_help=True)
+@short_process()
 def fast_align(
     joined: Annotated[
         str, Option("-i", "--input", help="Lines of `source ||| target`; - is standard input.")

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Int, UInt16
 
 from jaxmt_kernels.alignment import TINY, Evidence, is_before
 from jaxmt_kernels.compiling import tuned_jit
+from jaxmt_kernels.tallies import IN_RANGE
 
 FLOOR = 1e-9
 """Without back-off, the probability of a pair that was never seen."""
@@ -61,7 +62,7 @@ def word_table(counts: WordCounts) -> Float[Array, "word column"]:
     return jnp.concatenate([counts.linked, rarity, null[None]]).T
 
 
-@tuned_jit
+@functools.partial(tuned_jit, scatters=True)
 def pool_words(tally: Float[Array, "word column"], stems: Int[Array, "level word"]) -> WordCounts:
     """From the sums of `CellCounts.words`."""
     pooled = jnp.stack([jnp.zeros_like(tally).at[level].add(tally)[level] for level in stems])
@@ -69,24 +70,24 @@ def pool_words(tally: Float[Array, "word column"], stems: Int[Array, "level word
     return WordCounts(linked, seen, null[0], seen[0].sum(), null[0].sum())
 
 
-@tuned_jit
+@functools.partial(tuned_jit, scatters=True)
+def pool_pairs(counts: Float[Array, " pair"], stem_pairs: Int[Array, " pair"]) -> Float[Array, " pair"]:
+    """For each pair of words, the count of all pairs with the same stems."""
+    sums = jnp.zeros_like(counts).at[stem_pairs].add(counts, **IN_RANGE)
+    return sums.at[stem_pairs].get(**IN_RANGE)
+
+
+@functools.partial(tuned_jit, donate_argnums=(0,))
 def pair_table(
+    old: Float[Array, "pair column"],
     counts: Sequence[Float[Array, " pair"]],
-    stem_pairs: Sequence[Int[Array, " pair"]],
-    likeness: Float[Array, " pair"] | None,
     known: Float[Array, "pair column"] | None,
 ) -> Float[Array, "pair column"]:
-    """Columns: for each table the counts of each level, and with back-off the lift from spelling."""
-    columns = []
-    for table in counts:
-        pooled = (
-            jnp.zeros_like(table).at[level].add(table, mode="clip").take(level, mode="clip")
-            for level in stem_pairs
-        )
-        columns += [table, *pooled]
-    if known is not None:
-        columns = [column + known[:, number] for number, column in enumerate(columns)]
-    return jnp.stack(columns if likeness is None else [*columns, likeness], axis=1)
+    """Columns: for each table the counts of each level, and with back-off the lift from spelling, which stays."""
+    column = lax.iota(jnp.int32, old.shape[1])
+    for number, values in enumerate(counts):
+        old = jnp.where(column == number, values[:, None] if known is None else values[:, None] + known, old)
+    return old
 
 
 @tuned_jit
@@ -105,7 +106,7 @@ def sparse_words(counts: WordCounts, partners: Int[Array, " word"], prior: float
     )
 
 
-@functools.partial(tuned_jit, static_argnames="directions")
+@functools.partial(tuned_jit, static_argnames=("directions",))
 def plain_evidence(
     pairs: Float[Array, "target source batch column"],
     words: Sequence[Float[Array, "column position batch"]],
@@ -149,7 +150,7 @@ def backoff_evidence(
     return evidence
 
 
-@functools.partial(tuned_jit, static_argnames="agreement")
+@functools.partial(tuned_jit, static_argnames=("agreement",))
 def count_cells(
     links: Sequence[Float[Array, "step state batch"]],
     lengths: Int[Array, "side batch"],

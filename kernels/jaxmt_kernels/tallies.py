@@ -16,7 +16,7 @@ from jaxmt_kernels.compiling import tuned_jit
 
 Tree = TypeVar("Tree")
 
-_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Counted(NamedTuple):
@@ -27,20 +27,23 @@ class Counted(NamedTuple):
 
 
 @tuned_jit
-def take_cells(
-    table: Float[Array, "row column"], cells: Int[Array, "*cells"]
-) -> Float[Array, "*cells column"]:
-    return table.at[cells].get(**_IN_RANGE)
+def take_words(
+    tables: Sequence[Float[Array, "word column"]], words: Int[Array, "side position batch"]
+) -> list[Float[Array, "column position batch"]]:
+    """From a table for each side."""
+    return [
+        jnp.moveaxis(table.at[side].get(**IN_RANGE), -1, 0) for table, side in zip(tables, words, strict=True)
+    ]
 
 
 @tuned_jit
-def take_words(
-    table: Float[Array, "word column"], words: Int[Array, "position batch"]
-) -> Float[Array, "column position batch"]:
-    return jnp.moveaxis(table.at[words].get(**_IN_RANGE), -1, 0)
+def take_cells(
+    table: Float[Array, "row column"], cells: Int[Array, "*cells"]
+) -> Float[Array, "*cells column"]:
+    return table.at[cells].get(**IN_RANGE)
 
 
-@jax.jit
+@tuned_jit
 def _plus(first: Tree, second: Tree) -> Tree:
     return jax.tree.map(jnp.add, first, second)
 
@@ -50,7 +53,7 @@ def summed(tallies: Sequence[Tree]) -> Tree:
     return functools.reduce(_plus, tallies)
 
 
-@functools.partial(jax.jit, donate_argnums=0)
+@functools.partial(tuned_jit, donate_argnums=(0,), scatters=True)
 def add_to_tallies(tallies: Mapping[str, Array], counted: Mapping[str, Counted]) -> dict[str, Array]:
     """Add in place."""
 
@@ -60,6 +63,6 @@ def add_to_tallies(tallies: Mapping[str, Array], counted: Mapping[str, Counted])
                 values, [(0, a - b) for a, b in zip(tally.shape, values.shape, strict=True)]
             )
         rows = jnp.moveaxis(values.reshape(*tally.shape[1:], index.size), -1, 0)
-        return tally.at[index.ravel()].add(rows, **_IN_RANGE)
+        return tally.at[index.ravel()].add(rows, **IN_RANGE)
 
     return {name: add(tally, *counted[name]) for name, tally in tallies.items()}

@@ -45,7 +45,7 @@ class _FertileModel(Hmm):
         words = batch.words[self.side]
         classless = np.zeros_like(words)
         model = Fertile(
-            take_words(parameters["state_fertility"], words),
+            take_words([parameters["state_fertility"]], words[None])[0],
             parameters["insertion"],
             None,
             None,

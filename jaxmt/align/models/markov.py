@@ -82,10 +82,8 @@ class WordHmm(Hmm):
         }
 
     def _factors(self, parameters: Parameters, batch: Batch) -> tuple:
-        return (
-            take_words(parameters["state_leaving"], batch.words[self.side]),
-            take_words(parameters["step_arriving"], batch.words[1 - self.side]),
-        )
+        tables = parameters["state_leaving"], parameters["step_arriving"]
+        return tuple(take_words(tables, batch.words[::-1] if self.side else batch.words))
 
     def maximize(self, parameters: Parameters, tallies: Tallies) -> Parameters:
         leaving, arriving = jump_counts.estimate_factors(tallies["leaving"], tallies["arriving"])
