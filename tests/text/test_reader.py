@@ -56,7 +56,7 @@ def test_a_line_in_a_pipe_is_read_before_the_pipe_ends():
     [
         ("ok\ncafé\n".encode("latin-1"), "line 2: byte 0xe9"),
         ("ok\n".encode("utf-16-le"), "line 1: byte 0x00"),
-        (gzip.compress(b"a b c\n" * 100)[:-6], "cut short"),
+        (gzip.compress(b"a b c\n" * 100, mtime=0)[:-6], "cut short"),
     ],
 )
 def test_unreadable_bytes_are_named(tmp_path, data, message):
