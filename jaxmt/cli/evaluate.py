@@ -7,6 +7,16 @@ from typer import Argument, Option
 
 from jaxmt.errors import InputError
 
+METRIC_NAMES = "bleu, chrf, ter, nist, meteor, rouge-l, impact, mwer, mper or all, with commas."
+Tokenize = Annotated[
+    str, Option(help="sacrebleu's tokenizer: none for tokenized text, or 13a, intl, char, zh.")
+]
+Lowercase = Annotated[bool, Option("--lowercase", help="Ignore case. TER and METEOR always do.")]
+Stemmer = Annotated[
+    str, Option(metavar="LANGUAGE", help="METEOR's Snowball stemmer, such as german, or none.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
 
 def evaluate(
     hypotheses: Annotated[str, Argument(help="Translations, or links with --gold; - is standard input.")],
@@ -14,53 +24,57 @@ def evaluate(
     gold: Annotated[
         str | None, Option(help="Gold links for the first lines: `i-j` sure, `i?j` possible.")
     ] = None,
-    metrics: Annotated[
-        list[str] | None, Option(help="bleu, chrf (the default is both), with commas.")
-    ] = None,
-    tokenize: Annotated[
-        str, Option(help="BLEU's tokenizer: none for tokenized text, or 13a, intl, char, zh.")
-    ] = "none",
-    lowercase: Annotated[bool, Option("--lowercase", help="Ignore case.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    skip: Annotated[
+        int,
+        Option(min=0, metavar="N", help="Leave out the first N gold lines, which an aligner learned from."),
+    ] = 0,
+    metrics: Annotated[list[str] | None, Option(help=f"{METRIC_NAMES} Default: bleu,chrf.")] = None,
+    tokenize: Tokenize = "none",
+    lowercase: Lowercase = False,
+    stemmer: Stemmer = "english",
+    as_json: AsJson = False,
 ) -> None:
     """Score translations against references, or word links against gold links."""
-    from jaxmt.evaluate.metrics import METRICS
-
     if bool(references) == bool(gold):
         raise InputError("Give either reference files after the translations, or --gold after the links.")
+    if skip and not gold:
+        raise InputError("--skip is for gold links. Leave it out.")
+    if metrics and gold:
+        raise InputError("--metrics is for translations; links get precision, recall and AER. Leave it out.")
     if gold:
-        values, lines = _score_links(hypotheses, gold)
+        values, lines = _score_links(hypotheses, gold, skip)
     else:
-        names = ",".join(metrics or METRICS).lower().replace(",", " ").split()
-        values, lines = _score_translations(hypotheses, references or [], names, tokenize, lowercase)
+        paths = [hypotheses, *(references or [])]
+        values, lines = _score_translations(paths, metrics or ["bleu,chrf"], tokenize, lowercase, stemmer)
     print(json.dumps(values) if as_json else "\n".join(lines))
 
 
-def _score_links(path: str, gold_path: str) -> tuple[dict[str, Any], list[str]]:
+def _score_links(path: str, gold_path: str, skip: int) -> tuple[dict[str, Any], list[str]]:
     from jaxmt.align.links import Links
-    from jaxmt.evaluate.links import Gold, score_links
-    from jaxmt.text.reader import display_name, require_equal_lengths
+    from jaxmt.evaluate.links import Gold, score_links, weighted_links
+    from jaxmt.text.reader import display_name, read_lines, require_equal_lengths
 
-    links, gold = Links.read(path), Gold.read(gold_path)
-    if len(links) < gold.lines:
-        require_equal_lengths((display_name(path), len(links)), (gold_path, gold.lines))
-    found = score_links(links, gold)
-    details = f"precision {found.precision:.2f}, recall {found.recall:.2f}, {gold.lines} lines"
+    name, rows, gold = display_name(path), read_lines(path), Gold.read(gold_path)
+    if len(rows) < gold.lines:
+        require_equal_lengths((name, len(rows)), (gold_path, gold.lines))
+    links = Links.from_lists([weighted_links(row, name, n) for n, row in enumerate(rows[: gold.lines], 1)])
+    found = score_links(links, gold, skip)
+    details = f"precision {found.precision:.2f}, recall {found.recall:.2f}, {gold.lines - skip} lines"
     return found._asdict(), [f"AER = {found.aer:.2f} ({details})"]
 
 
 def _score_translations(
-    path: str, reference_paths: list[str], metrics: list[str], tokenize: str, lowercase: bool
+    paths: list[str], metrics: list[str], tokenize: str, lowercase: bool, stemmer: str
 ) -> tuple[dict[str, Any], list[str]]:
+    from jaxmt.evaluate.files import metric_names, parallel_texts
     from jaxmt.evaluate.metrics import score_translations
-    from jaxmt.text.reader import display_name, read_lines, require_equal_lengths
 
-    paths = [path, *reference_paths]
-    texts = [read_lines(each) for each in paths]
-    require_equal_lengths(*((display_name(each), len(text)) for each, text in zip(paths, texts, strict=True)))
-    if not texts[0]:
-        raise InputError(f"{display_name(path)} is empty. Give one translation a line.")
-    scores = {name: score_translations(texts[0], texts[1:], name, tokenize, lowercase) for name in metrics}
+    names = metric_names(metrics)
+    with parallel_texts(paths) as (translations, *references):
+        scores = {
+            name: score_translations(translations, references, name, tokenize, lowercase, stemmer)
+            for name in names
+        }
     values: dict[str, Any] = {name: score.score for name, score in scores.items()}
     values["signatures"] = {name: score.signature for name, score in scores.items()}
     return values, [f"{score.details}  [{score.signature}]" for score in scores.values()]
