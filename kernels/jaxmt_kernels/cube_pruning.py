@@ -19,7 +19,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmt_kernels.chart import ANY, EMPTY, Matches, Rules, application_scores, best_fit, label_slot, windows
-from jaxmt_kernels.fusion import fence, fenced_jit
+from jaxmt_kernels.compiling import fenced_jit
+from jaxmt_kernels.fusion import fence
 from jaxmt_kernels.guesses import ENDS, FIRST, INSIDE, LAST
 from jaxmt_kernels.indexing import maximum_at_each, take, take_each
 from jaxmt_kernels.recombination import fingerprint, representatives

@@ -73,7 +73,7 @@ def estimate_jumps(
     last: Float[Array, "state last_state"],
     distance: Float[Array, " distance"],
 ) -> tuple[Array, Array, Array]:
-    """The weights of distances, of first and of last positions. A distance without exposure keeps its weight."""
+    """The weights of distances, first and last positions. A distance without exposure keeps its weight."""
     position = lax.iota(jnp.int32, len(first))
     by_distance = jnp.zeros((2, DISTANCES)).at[:, distance_index(len(first))].add(far)
     count, exposure = by_distance.at[:, NEAR_INDEX].set(near)

@@ -1,7 +1,7 @@
 """Forward-backward and Viterbi for alignment HMMs, whatever their transitions.
 
-Every state has a null twin that emits from the null word and remembers the position (Och and Ney, 2003). Both
-go on in the same way, so one vector holds their sum. Probabilities are rescaled at each step, not logarithmic.
+Every state has a null twin that emits from the null word and remembers the position (Och and Ney, 2003).
+Both go on in the same way, so one vector holds their sum. Probabilities are rescaled at each step, not logs.
 """
 
 from collections.abc import Callable
@@ -38,7 +38,7 @@ def forward_backward(
 ) -> tuple[Posteriors, Flow]:
     """`push(x, t)` is `transition.T @ x` for step t, and `pull(x, t)` is `transition @ x`."""
 
-    def forward(alpha: States, step: tuple[Array, ...]) -> tuple[States, tuple[Array, Array, Array]]:
+    def forward(alpha: States, step: tuple) -> tuple[States, tuple[Array, Array, Array]]:
         number, word, null = step
         entered = jnp.where(number == 0, ends.first, push(alpha, number))
         following = word * entered + null * alpha

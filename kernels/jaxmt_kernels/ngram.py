@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt8
 
+from jaxmt_kernels.compiling import fenced_jit
 from jaxmt_kernels.indexing import take
 
 NONE = -1
@@ -76,7 +77,7 @@ class TextScores(NamedTuple):
     state: Int[Array, "words context"]
 
 
-@partial(jax.jit, static_argnames="order")
+@partial(fenced_jit, static_argnames="order", one_thread=True, classic_loops=True)
 def score_text(table: NgramTable, words: Int[Array, " words"], order: int) -> TextScores:
     """Score a run of words in which `NONE` separates the strings."""
     matches = [find(table, jnp.full_like(words, EMPTY_CONTEXT), words)]

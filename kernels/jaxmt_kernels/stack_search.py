@@ -16,7 +16,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmt_kernels import coverage, ngram
-from jaxmt_kernels.fusion import fence, fenced_jit
+from jaxmt_kernels.compiling import fenced_jit
+from jaxmt_kernels.fusion import fence
 from jaxmt_kernels.future_cost import future_scores
 from jaxmt_kernels.indexing import maximum_at_each, take, take_each
 from jaxmt_kernels.orientation import DISCONTINUOUS, MONOTONE, ORIENTATIONS, SWAP, orientation
@@ -370,7 +371,10 @@ def _next_stack(
     stack = _Hypotheses(
         jnp.where(is_valid, of_kept(score), -jnp.inf),
         of_kept(prepaid),
-        *jax.tree.map(of_kept_move, (moves.future, moves.covered, start, end)),
+        of_kept_move(moves.future),
+        [of_kept_move(bits) for bits in moves.covered],
+        of_kept_move(start),
+        of_kept_move(end),
         [take(scores, of_kept(option)) for scores in problem.options.forward],
         jax.tree.map(of_kept, contexts),
     )

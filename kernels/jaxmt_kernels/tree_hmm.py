@@ -14,6 +14,7 @@ from jaxmt_kernels import markov_chain
 from jaxmt_kernels.alignment import EXACT, TINY, Evidence, Posteriors
 from jaxmt_kernels.compiling import tuned_jit
 from jaxmt_kernels.hmm import Jumps, distance_index, ends_of
+from jaxmt_kernels.indexing import sum_at
 from jaxmt_kernels.markov_chain import Flow
 
 PATH_STEPS = 10
@@ -84,7 +85,7 @@ def tree_posteriors(
     )
     taken = passed * (1 - mixture.jump_share) * mixture.by_path
     predicted = taken.sum(axis=1, keepdims=True) * mixture.by_path
-    count, exposure = (jnp.zeros(PATH_STEPS**2).at[mixture.path_index].add(x) for x in (taken, predicted))
+    count, exposure = (sum_at(PATH_STEPS**2, mixture.path_index, x) for x in (taken, predicted))
     counts = PathCounts(
         jnp.stack([count, exposure / paths.weights.ravel()]).reshape(2, PATH_STEPS, PATH_STEPS),
         jnp.stack([(passed * mixture.jump_share * mixture.by_distance).sum(), count.sum()]),

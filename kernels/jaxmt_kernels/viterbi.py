@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, Int16
 
-from jaxmt_kernels.fusion import fence, fenced_jit
+from jaxmt_kernels.compiling import fenced_jit
+from jaxmt_kernels.fusion import fence
 from jaxmt_kernels.indexing import take
 
 _BLOCK_CELLS = 4096
@@ -36,7 +37,7 @@ class States(NamedTuple):
     arc: Words
     query: Int[Array, " state"]
     first: Int[Array, ""]
-    count: Int[Array, ""]
+    count: Int[Array, ""]  # type: ignore[assignment]
 
 
 class Savings(NamedTuple):
