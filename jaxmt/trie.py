@@ -1,15 +1,18 @@
 """Integer ids for word sequences: a trie held in one sorted array."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from jaxmt.arrays import Ragged, find_sorted, number_distinct
+from jaxmt.errors import InputError
 
 ROOT = 0
 ABSENT = -1
 _WORD_BITS = 32
+_MOST_NODES = 2**31 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,31 @@ class Trie:
             nodes[column, starts] = levels.add(parents, text.values[starts + column])
         return levels.trie(), nodes
 
+    @classmethod
+    def union(cls, tries: Sequence["Trie"]) -> tuple["Trie", list[np.ndarray]]:
+        """The trie of all their sequences, and for each of them the new number of each node."""
+        levels, bounds = _Levels(), [trie._bounds() for trie in tries]
+        numbers = [np.full(len(trie), ROOT, np.int32) for trie in tries]
+        for depth in range(max(map(len, bounds)) - 1):
+            spans = [
+                slice(*each[depth : depth + 2]) if depth + 1 < len(each) else slice(0) for each in bounds
+            ]
+            keys = [trie.keys[span] for trie, span in zip(tries, spans, strict=True)]
+            parents = [new[old >> _WORD_BITS] for new, old in zip(numbers, keys, strict=True)]
+            nodes = levels.add(np.concatenate(parents), np.concatenate(keys, dtype=np.int32))
+            for new, span, part in zip(
+                numbers, spans, np.split(nodes, np.cumsum(list(map(len, keys)))[:-1]), strict=True
+            ):
+                new[span] = part
+        return levels.trie(), numbers
+
+    def renamed(self, words: np.ndarray) -> tuple["Trie", np.ndarray]:
+        """The trie with `words[w]` for each word w, and the new number of each node."""
+        levels, numbers = _Levels(), np.full(len(self), ROOT, np.int32)
+        for nodes in self.levels():
+            numbers[nodes] = levels.add(numbers[self.parent(nodes)], words[self.last_word(nodes)])
+        return levels.trie(), numbers
+
     def __len__(self) -> int:
         return len(self.keys)
 
@@ -52,10 +80,13 @@ class Trie:
 
     def levels(self) -> list[np.ndarray]:
         """The nodes of length 1, 2, ..."""
+        return [np.arange(start, stop) for start, stop in pairwise(self._bounds())]
+
+    def _bounds(self) -> list[int]:
         bounds = [ROOT + 1]
         while bounds[-1] < len(self):
             bounds.append(int(np.searchsorted(self.keys, bounds[-1] << _WORD_BITS)))
-        return [np.arange(bounds[level], bounds[level + 1]) for level in range(len(bounds) - 1)]
+        return bounds
 
     def child(self, nodes: np.ndarray, words: np.ndarray) -> np.ndarray:
         """Each node's child for a word. `ABSENT` if it has none, or if node or word is negative."""
@@ -79,9 +110,20 @@ class Trie:
             nodes[column, starts] = self.child(parents, text.values[starts + column])
         return nodes
 
+    def find_known_spans(self, text: Ragged, max_length: int) -> np.ndarray:
+        """`find_spans` where all are there. Each distinct one is searched for once, and in order."""
+        own, nodes = Trie.of_spans(text, max_length)
+        # One more element answers for `ABSENT`.
+        numbers = np.full(len(own) + 1, ABSENT, np.int32)
+        numbers[ROOT] = ROOT
+        for level in own.levels():
+            keys = numbers[own.parent(level)].astype(np.int64) << _WORD_BITS | own.last_word(level)
+            numbers[level] = np.searchsorted(self.keys, keys)
+        return numbers[nodes]
+
     def sequences(self, nodes: np.ndarray) -> Ragged:
         """The words of each node."""
-        lengths = np.searchsorted([level[0] for level in self.levels()], nodes, side="right")
+        lengths = np.searchsorted(self._bounds()[:-1], nodes, side="right")
         rows = Ragged.from_lengths(np.empty(lengths.sum(), np.int32), lengths)
         nodes = nodes.copy()
         for from_end in range(lengths.max(initial=0)):
@@ -106,6 +148,11 @@ class _Levels:
         parents = parents.astype(np.int64)
         first, numbers = number_distinct(parents * (int(words.max(initial=0)) + 1) + words)
         nodes_before = sum(map(len, self._keys))
+        if nodes_before + len(first) > _MOST_NODES:
+            raise InputError(
+                f"The text has over {_MOST_NODES:,} distinct word sequences, which no model can hold. "
+                "Lower the language model's order or the longest phrase, or use less text."
+            )
         self._keys.append(parents[first] << _WORD_BITS | words[first])
         return nodes_before + numbers
 

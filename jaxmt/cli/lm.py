@@ -1,5 +1,7 @@
 """`jaxmt lm`."""
 
+import math
+from itertools import chain, islice
 from typing import Annotated
 
 from typer import Argument, Option
@@ -16,24 +18,35 @@ def lm(
     ] = None,
 ) -> None:
     """Estimate a Kneser-Ney language model, or measure a text's perplexity."""
-    from jaxmt.lm.arpa import arpa_lines, read_arpa
-    from jaxmt.lm.kneser_ney import estimate
+    from jaxmt.lm.arpa import arpa_lines
+    from jaxmt.lm.kneser_ney import estimate_from_lines
     from jaxmt.progress import progress
-    from jaxmt.text.corpus import Corpus
-    from jaxmt.text.reader import display_name
+    from jaxmt.text.reader import display_name, read_blocks
     from jaxmt.text.writer import open_output
 
     with open_output(output) as stream:
-        corpus = Corpus.read(text)
-        if len(corpus.sentences.values) == 0:
-            raise InputError(f"{display_name(text)} has no words. Give one sentence a line.")
         if load is None:
             with progress(f"Estimating a {order}-gram model"):
-                stream.writelines(f"{line}\n" for line in arpa_lines(estimate(corpus, order)))
+                model = estimate_from_lines(read_blocks(text), order, display_name(text))
+                stream.writelines(f"{line}\n" for line in arpa_lines(model))
         else:
-            from jaxmt.lm.model import LanguageModel
+            stream.write(_perplexity(text, load))
 
-            found = LanguageModel(read_arpa(load)).perplexity(corpus)
-            stream.write(
-                f"perplexity {found.perplexity:.4f} ({found.tokens} tokens, {found.unknown_words} unknown)\n"
-            )
+
+def _perplexity(text: str, arpa: str) -> str:
+    from jaxmt.lm.arpa import read_arpa
+    from jaxmt.lm.model import LanguageModel
+    from jaxmt.text.corpus import Corpus
+    from jaxmt.text.reader import display_name, read_blocks
+
+    blocks = read_blocks(text)
+    # A text that cannot be read is refused before the model is loaded.
+    first = list(islice(blocks, 1))
+    model, log_total, tokens, unknown, lines = LanguageModel(read_arpa(arpa)), 0.0, 0, 0, 0
+    for block in chain(first, blocks):
+        found = model.perplexity(Corpus.from_blocks([block]))
+        log_total += found.tokens * math.log(found.perplexity)
+        tokens, unknown, lines = tokens + found.tokens, unknown + found.unknown_words, lines + len(block)
+    if tokens == lines:
+        raise InputError(f"{display_name(text)} has no words. Give one sentence a line.")
+    return f"perplexity {math.exp(log_total / tokens):.4f} ({tokens} tokens, {unknown} unknown)\n"

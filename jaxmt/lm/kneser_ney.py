@@ -1,15 +1,17 @@
 """Interpolated modified Kneser-Ney estimation (Chen and Goodman, 1998)."""
 
 import logging
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxmt.arrays import Ragged
 from jaxmt.errors import InputError
-from jaxmt.lm.ngrams import BEGIN, UNK, Ngrams, with_markers, word_ids, wrapped
+from jaxmt.lm.counts import NgramCounts, count_corpus, count_lines
+from jaxmt.lm.ngrams import BEGIN, Ngrams
 from jaxmt.lm.settings import MAX_ORDER
 from jaxmt.text.corpus import Corpus
-from jaxmt.trie import ROOT, Trie
+from jaxmt.text.vocabulary import Vocabulary
+from jaxmt.trie import ROOT
 
 log = logging.getLogger(__name__)
 
@@ -17,17 +19,30 @@ FALLBACK_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
 
 
 def estimate(corpus: Corpus, order: int, expect_fallback: bool = False) -> Ngrams:
-    """Estimate a model. `expect_fallback` drops the notice, for text without rare words such as classes."""
+    """Estimate a model. `expect_fallback` drops the notice, for text without rare words such as classes.
+
+    Ids with the same spelling are one word, so the classes of a text need only another vocabulary.
+    """
+    _check_order(order)
+    return _smoothed(*count_corpus(corpus, order), order, expect_fallback)
+
+
+def estimate_from_lines(blocks: Iterable[Sequence[str]], order: int, name: str) -> Ngrams:
+    """The same model in one pass over blocks of lines, which are not kept. `name` is for messages."""
+    _check_order(order)
+    return _smoothed(*count_lines(blocks, order, name), order, expect_fallback=False)
+
+
+def _check_order(order: int) -> None:
     if not 1 <= order <= MAX_ORDER:
         raise InputError(f"A language model's order must be from 1 to {MAX_ORDER}, not {order}.")
-    if len(corpus.sentences.values) == 0:
-        raise InputError("The text for the language model has no words. Give one sentence a line.")
-    corpus = corpus.renumbered()
-    vocabulary = with_markers(corpus.vocabulary.words)
-    ids = word_ids(vocabulary, corpus.vocabulary.words)
-    trie, counts, suffixes = _adjusted_counts(
-        corpus.sentences.with_values(ids[corpus.sentences.values]), order
-    )
+
+
+def _smoothed(vocabulary: Vocabulary, seen: NgramCounts, order: int, expect_fallback: bool) -> Ngrams:
+    trie, suffixes = seen.trie, seen.suffixes
+    # Below the highest order, an n-gram that does not start with <s> counts the distinct words before it.
+    counts = np.bincount(suffixes, minlength=len(trie)) + seen.counts.astype(np.int64)
+    counts[_unigram(BEGIN)] = 0
     probability, backoff = np.ones(len(trie)), np.ones(len(trie))
     probability[ROOT] = 1 / (len(vocabulary) - 1)  # Uniform over all words but <s>.
     fallback_orders = []
@@ -47,7 +62,7 @@ def estimate(corpus: Corpus, order: int, expect_fallback: bool = False) -> Ngram
             "using the fallback discounts 0.5, 1 and 1.5."
         )
     probability[_unigram(BEGIN)] = backoff[ROOT] = 1
-    return Ngrams(order, vocabulary, trie, *np.log10([probability, backoff]).astype(np.float32))
+    return Ngrams(order, vocabulary, trie, *(np.log10(x).astype(np.float32) for x in (probability, backoff)))
 
 
 def modified_discounts(counts: np.ndarray) -> np.ndarray | None:
@@ -63,23 +78,3 @@ def modified_discounts(counts: np.ndarray) -> np.ndarray | None:
 
 def _unigram(word: int) -> int:
     return ROOT + 1 + word
-
-
-def _adjusted_counts(sentences: Ragged, order: int) -> tuple[Trie, np.ndarray, np.ndarray]:
-    """All n-grams, their counts, and for each the node that lacks its first word.
-
-    Below the highest order, an n-gram that does not start with <s> counts the distinct words before it.
-    """
-    marked = wrapped(sentences)
-    # A last row makes <unk> a unigram whether or not the text has it.
-    text = Ragged.concatenate([marked, Ragged.from_lists([[UNK]])])
-    trie, nodes = Trie.of_spans(text, order)
-    suffixes = np.full(len(trie), ROOT)
-    for column in range(1, order):
-        starts = np.flatnonzero(nodes[column] >= 0)
-        suffixes[nodes[column, starts]] = nodes[column - 1, starts + 1]
-    counted_as_seen = np.concatenate([nodes[-1, :-1], nodes[:-1, marked.offsets[:-1]].ravel()])
-    counts = np.bincount(suffixes, minlength=len(trie))
-    counts += np.bincount(counted_as_seen[counted_as_seen >= 0], minlength=len(trie))
-    counts[_unigram(BEGIN)] = 0
-    return trie, counts, suffixes

@@ -1,37 +1,52 @@
 """From a linked corpus to a scored grammar, with labels from the target's trees if there are any."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxmt.align.links import Links
 from jaxmt.arrays import Ragged, number_distinct, offsets_of, stable_order
+from jaxmt.counting import chunk_size, merge_all
 from jaxmt.errors import InputError
+from jaxmt.rules.chunks import Chunk, linked_chunks, pair_chunks
 from jaxmt.rules.grammar import FIXED_LABELS, GAP, Grammar, by_frequency, row_keys
-from jaxmt.rules.labels import span_labels
+from jaxmt.rules.labels import SpanLabels
+from jaxmt.rules.lexical import WordTables
 from jaxmt.rules.rule_counts import RuleCounter, RuleCounts, group_sums, merged
 from jaxmt.rules.settings import RuleSettings
 from jaxmt.rules.smoothing import conditional
-from jaxmt.rules.spans import LinkedText, consistent_spans
+from jaxmt.rules.spans import take_links
 from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.trees import Trees
 from jaxmt.trie import Trie
+
+_BYTES_PER_PAIR = 1500
+_MOST_CHUNK_PAIRS = 40_000
+_NO_RULE = "The word links give no rule. Check that the two sides translate each other."
 
 
 def extract_grammar(
     bitext: Bitext, links: Links, settings: RuleSettings, trees: Trees | None = None
 ) -> Grammar:
     """The columns of the scores are those of `_scores`. `trees` are the target's, line for line."""
-    text = LinkedText.of(bitext, links)
-    pairs = consistent_spans(text, settings.max_length)
-    if not (pairs.source_end - pairs.source_start <= settings.max_symbols).any():
-        raise InputError("The word links give no rule. Check that the two sides translate each other.")
-    length = pairs.source_end - pairs.source_start
-    pairs = pairs.take(stable_order(pairs.source_start * (settings.max_length + 1) + length))
-    names, labels = list(FIXED_LABELS), None
-    if trees is not None:
-        names, labels = span_labels(trees, text.target, pairs.target_start, pairs.target_end)
-    counter = RuleCounter(text, pairs, labels, settings)
-    rules = merged(list(map_in_threads(counter.count, counter.chunks())))
+    if not len(links.line):
+        raise InputError(_NO_RULE)
+    counter = RuleCounter(
+        bitext, WordTables(linked_chunks(bitext, links), len(bitext.target.vocabulary)), settings
+    )
+    labeller = None if trees is None else SpanLabels(trees)
+    jobs = _jobs(bitext, links, settings, labeller)
+    rules = merge_all(map_in_threads(lambda job: counter.count(*job), jobs), merged)
+    if not (rules.gap_count == 0).any():
+        raise InputError(_NO_RULE)
+    rules = rules._replace(sums=tuple(column.astype(np.float32) for column in rules.sums))
+    names = list(FIXED_LABELS)
+    if labeller:
+        names, places = labeller.named()
+        rules = rules._replace(labels=places[rules.labels])
+    # Sums are taken in this order, so it must not depend on the chunks.
+    rules = rules.in_order_of_keys()
 
     first, side = number_distinct(row_keys(rules.gap_count, rules.sources))
     sources, nodes = Trie.of_rows(
@@ -49,13 +64,28 @@ def extract_grammar(
         rules.targets.take(order, axis=0),
         rules.order.take(order, axis=0),
         labels.take(order, axis=0),
-        rules.links.take(order),
+        take_links(rules.links, order),
         scores.take(order, axis=0),
     )
 
 
+def _jobs(
+    bitext: Bitext, links: Links, settings: RuleSettings, labeller: SpanLabels | None
+) -> Iterator[tuple[Chunk, np.ndarray | None]]:
+    """Chunks, with the labels of their pairs."""
+    # Each further gap, and each looser edge, multiplies a pair's rules.
+    looseness = ("basic", "combined", "gaps").index(settings.unlinked_edges)
+    size = chunk_size(_BYTES_PER_PAIR * 3 ** (max(settings.max_gaps - 2, 0) + looseness))
+    chunk = None
+    for chunk in pair_chunks(bitext, links, settings.max_length, min(size, _MOST_CHUNK_PAIRS)):
+        spans = chunk.pairs.target_start, chunk.pairs.target_end
+        yield chunk, labeller.of(chunk.rows, chunk.text.target, *spans) if labeller else None
+    if chunk is None:
+        raise InputError(_NO_RULE)
+
+
 def _source_sides(runs: Trie, nodes: np.ndarray, gap_count: np.ndarray) -> Ragged:
-    words = runs.sequences(np.arange(len(runs))).take(nodes.ravel())
+    words = runs.sequences(nodes.ravel())
     follows_gap = np.arange(nodes.shape[1] - 1) < gap_count[:, None]
     symbols = np.insert(words.values + 1, words.offsets[:-1].reshape(nodes.shape)[:, 1:][follows_gap], GAP)
     return Ragged.from_lengths(symbols, np.diff(words.offsets[:: nodes.shape[1]]) + gap_count)
@@ -69,11 +99,12 @@ def _scores(rules: RuleCounts, source: np.ndarray, settings: RuleSettings) -> np
     """
     is_labelled = rules.labels.shape[1] > 0
     plain: slice | np.ndarray = slice(None)
-    first, sums = plain, rules.sums
+    first: slice | np.ndarray = plain
+    sums = rules.sums
     if is_labelled:
         first, plain = number_distinct(row_keys(source, rules.targets, rules.order))
-        sums = group_sums(plain, sums.T)
-    count, sentences, *weighted = sums.T
+        sums = tuple(column.astype(np.float32) for column in group_sums(plain, sums))
+    count, sentences, *weighted = sums
     source_weight, target_weight, unlinked_source, unlinked_target = (total / count for total in weighted)
     _, target = number_distinct(row_keys(rules.gap_count[first], rules.targets[first]))
     source, whole = source[first], sentences.astype(np.int64)
@@ -89,7 +120,7 @@ def _scores(rules: RuleCounts, source: np.ndarray, settings: RuleSettings) -> np
         columns += [-1 / sentences, -unlinked_source, -unlinked_target, -is_reordered.astype(np.float32)]
     columns = [column[plain] for column in columns]
     if is_labelled:
-        own, label = rules.sums[:, 0], rules.labels[:, 0]
+        own, label = rules.sums[0], rules.labels[:, 0]
         columns += [
             np.log(own / np.bincount(label, own)[label], dtype=np.float32),
             np.log(own / count[plain]),

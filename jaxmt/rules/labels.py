@@ -1,8 +1,11 @@
 """Labels for any span of a parsed sentence (Zollmann and Venugopal, 2006)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxmt.arrays import Ragged, ranges, run_starts, stable_order
+from jaxmt.rules.chunks import of_lines
 from jaxmt.rules.grammar import FIXED_LABELS, PLAIN_LABEL
 from jaxmt.text.trees import Trees
 
@@ -12,10 +15,44 @@ _FORMS = ("{0}", "{0}+{1}", "{0}+{1}+{2}", "{0}/{1}", "{1}\\{0}")
 _WHOLE, _TWO, _THREE, _LACKS_RIGHT, _LACKS_LEFT = range(len(_FORMS))
 
 
-def span_labels(
-    trees: Trees, sentences: Ragged, start: np.ndarray, end: np.ndarray
-) -> tuple[list[str], np.ndarray]:
-    """Names that begin with `FIXED_LABELS`, and the label of each span of the flat array of words.
+class SpanLabels:
+    """Labels the spans of one chunk after another. Until `named`, labels are numbered as they come."""
+
+    def __init__(self, trees: Trees) -> None:
+        self._trees = trees
+        self._ids = {name: number for number, name in enumerate(FIXED_LABELS)}
+        self._id_of_code = {_NONE: PLAIN_LABEL}
+
+    def of(self, rows: slice, sentences: Ragged, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The label of each span of the flat array of words, for the `sentences` of some rows."""
+        trees, own = self._trees, of_lines(self._trees.line, rows)
+        part = replace(
+            trees,
+            line=trees.line[own] - rows.start,
+            start=trees.start[own],
+            end=trees.end[own],
+            label=trees.label[own],
+        )
+        codes, number = np.unique(_span_codes(part, sentences, start, end), return_inverse=True)
+        return np.fromiter(map(self._id, codes.tolist()), np.int32)[number]
+
+    def named(self) -> tuple[list[str], np.ndarray]:
+        """Names that begin with `FIXED_LABELS` and do not depend on the chunks, and each label's place."""
+        by_code = (label for _, label in sorted(self._id_of_code.items()))
+        order, names = list(dict.fromkeys([*range(len(FIXED_LABELS)), *by_code])), list(self._ids)
+        return [names[label] for label in order], np.argsort(order).astype(np.int32)
+
+    def _id(self, code: int) -> int:
+        if code not in self._id_of_code:
+            tags, (parts, form) = self._trees.labels, divmod(code, len(_FORMS))
+            base = len(tags) + 1
+            name = _FORMS[form].format(*(tags[parts // base**n % base - 1] for n in range(3)))
+            self._id_of_code[code] = self._ids.setdefault(name, len(self._ids))
+        return self._id_of_code[code]
+
+
+def _span_codes(trees: Trees, sentences: Ragged, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """For each span, a number made of its label's form and parts.
 
     The first that fits: a constituent C; C1+C2 or C1+C2+C3, adjacent ones; C1/C2, a C1 that lacks a C2 on its
     right; C2\\C1, a C1 that lacks a C2 on its left; X. Among equals, the first cut or smallest C1 wins.
@@ -53,17 +90,7 @@ def span_labels(
         rows = np.minimum(np.searchsorted(spans, at * (longest + 1) + size), len(spans) - 1)
         fits = (start[rows] == at) & (length[rows] == size)
         offer(rows[fits], form, label[large[fits]], label[small[fits]])
-
-    distinct, number = np.unique(codes, return_inverse=True)
-    ids = {name: number for number, name in enumerate(FIXED_LABELS)}
-    tags = ["", *trees.labels.words]
-    labels = np.full(len(distinct), PLAIN_LABEL, np.int32)
-    for index, code in enumerate(distinct.tolist()):
-        if code != _NONE:
-            parts, form = divmod(code, len(_FORMS))
-            name = _FORMS[form].format(*(tags[parts // base**n % base] for n in range(3)))
-            labels[index] = ids.setdefault(name, len(ids))
-    return list(ids), labels[number][span]
+    return codes[span]
 
 
 def _constituents(trees: Trees, sentences: Ragged) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

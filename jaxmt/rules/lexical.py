@@ -4,32 +4,58 @@ A word's links all lie inside any consistent pair that holds it. So its factor i
 and a pair's weight is a sum over a span.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from jaxmt.arrays import number_distinct
+from jaxmt.counting import KeyCounts, merge_all, on_grid
 from jaxmt.rules.spans import LinkedText
 
 # Moses keeps this many in its word tables; the same precision gives the same weights.
 _DECIMALS = 7
+# With these, a span's sum does not depend on where its chunk began.
+_FRACTION_BITS = 26
+
+
+class WordTables:
+    """How often each two words are linked. Word n is n + 1 here, and unlinked words are linked to 0."""
+
+    def __init__(self, chunks: Iterable[LinkedText], target_words: int) -> None:
+        self._width = target_words + 1
+        self._pairs = merge_all((KeyCounts.of(self._links(text)[2]) for text in chunks), KeyCounts.merged)
+        self._totals = [
+            np.bincount(side, self._pairs.counts) for side in np.divmod(self._pairs.keys, self._width)
+        ]
+
+    def _links(self, text: LinkedText) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The positions of each link, with -1 for the null word, and the key of its two words."""
+        source_words, target_words = (
+            np.append(side.values.astype(np.int64) + 1, 0) for side in (text.source, text.target)
+        )
+        lone_source, lone_target = map(np.flatnonzero, text.unlinked())
+        source = np.concatenate([text.link_source, lone_source, np.full(len(lone_target), -1)])
+        target = np.concatenate([text.link_target, np.full(len(lone_source), -1), lone_target])
+        return source, target, source_words[source] * self._width + target_words[target]
+
+    def log_weights(self, text: LinkedText) -> tuple[np.ndarray, np.ndarray]:
+        """`word_log_weights` for a part of the counted text."""
+        source, target, keys = self._links(text)
+        joint, (source_words, target_words) = self._pairs.find(keys), np.divmod(keys, self._width)
+
+        def log_means(positions: np.ndarray, total: np.ndarray) -> np.ndarray:
+            probability = np.maximum((joint / total).round(_DECIMALS), 10.0**-_DECIMALS)
+            is_word = positions >= 0
+            means = np.bincount(positions[is_word], probability[is_word]) / np.bincount(positions[is_word])
+            return on_grid(np.log(means), _FRACTION_BITS)
+
+        return log_means(source, self._totals[1][target_words]), log_means(
+            target, self._totals[0][source_words]
+        )
 
 
 def word_log_weights(text: LinkedText) -> tuple[np.ndarray, np.ndarray]:
     """For each source word, then each target word, the log of its mean probability given its linked words."""
-    # Position -1 holds the null word, to which unlinked words are linked.
-    source_words, target_words = (np.append(side.values + 1, 0) for side in (text.source, text.target))
-    lone_source = np.flatnonzero(np.diff(text.links_before_source) == 0)
-    lone_target = np.flatnonzero(np.diff(text.links_before_target) == 0)
-    source = np.concatenate([text.link_source, lone_source, np.full(len(lone_target), -1)])
-    target = np.concatenate([text.link_target, np.full(len(lone_source), -1), lone_target])
-    _, pairs = number_distinct(source_words[source] * (target_words.max() + 1) + target_words[target])
-    joint = np.bincount(pairs)[pairs]
-
-    def log_means(positions: np.ndarray, given: np.ndarray) -> np.ndarray:
-        probability = np.maximum((joint / np.bincount(given)[given]).round(_DECIMALS), 10.0**-_DECIMALS)
-        is_word = positions >= 0
-        return np.log(np.bincount(positions[is_word], probability[is_word]) / np.bincount(positions[is_word]))
-
-    return log_means(source, target_words[target]), log_means(target, source_words[source])
+    return WordTables([text], int(text.target.values.max(initial=0)) + 1).log_weights(text)
 
 
 def span_sums(values: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:

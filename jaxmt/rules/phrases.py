@@ -1,68 +1,66 @@
 """From a linked corpus to a scored phrase table."""
 
+from functools import partial
+from itertools import chain
+
 import numpy as np
 
 from jaxmt.align.links import Links
-from jaxmt.arrays import Ragged, number_distinct, offsets_of, ranges
+from jaxmt.arrays import offsets_of, run_starts
+from jaxmt.counting import chunk_size, group_counts, merge_all
 from jaxmt.errors import InputError
-from jaxmt.rules.lexical import span_sums, word_log_weights
+from jaxmt.rules.chunks import linked_chunks, pair_chunks
+from jaxmt.rules.lexical import WordTables
+from jaxmt.rules.phrase_counts import PhraseCounts, count_phrases, merged
 from jaxmt.rules.reordering import reordering_scores
 from jaxmt.rules.settings import PhraseSettings
 from jaxmt.rules.smoothing import conditional
-from jaxmt.rules.spans import LinkedText, SpanPairs, consistent_spans, links_within
 from jaxmt.rules.table import PhraseTable
-from jaxmt.rules.usual_links import usual_occurrences
+from jaxmt.rules.usual_links import pattern_links, usual_variants
+from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext
-from jaxmt.trie import Trie
+
+_BYTES_PER_PAIR, _BYTES_PER_PAIR_AND_WORD = 160, 32
+# More than this leaves the processor's cache, and the other threads idle on a small corpus.
+_MOST_CHUNK_PAIRS = 200_000
 
 
 def extract_phrases(bitext: Bitext, links: Links, settings: PhraseSettings) -> PhraseTable:
     """The scores are p(source|target), its lexical weight, p(target|source), its lexical weight.
 
-    With `count_features`, those of `_count_features` follow.
+    With `count_features`, penalties follow: for a rare pair, and for each unlinked source and target word.
     """
-    text = LinkedText.of(bitext, links)
-    spans = consistent_spans(text, settings.max_length)
-    if len(spans.source_start) == 0:
-        raise InputError("The word links give no phrase pair. Check that the two sides translate each other.")
-    sources, source_of_span = Trie.of_rows(_words(text.source, spans))
-    targets, target_of_span = Trie.of_rows(_words(text.target, spans.mirrored()))
-    first_span, pair_of_span = number_distinct(source_of_span * len(targets) + target_of_span)
-    source, target = source_of_span[first_span], target_of_span[first_span]
-    counts = np.bincount(pair_of_span)
+    (sources, targets, patterns), (source, target, pattern), values, counts = _count(bitext, links, settings)
+    pair = np.cumsum(run_starts(source) | run_starts(target)) - 1
+    for_source, usual = usual_variants(pair, counts[0], patterns, pattern)
+    source, target = source[usual], target[usual]
+    count, *orientations = (group_counts(pair, column) for column in counts)
+    count = count.astype(np.int64)
 
-    for_source, usual = (spans.take(chosen) for chosen in usual_occurrences(text, spans, pair_of_span))
-    source_weights, target_weights = word_log_weights(text)
-    scores = [
-        np.log(conditional(settings.smoothing, counts, given=target, predicted=source)),
-        span_sums(source_weights, for_source.source_start, for_source.source_end),
-        np.log(conditional(settings.smoothing, counts, given=source, predicted=target)),
-        span_sums(target_weights, usual.target_start, usual.target_end),
-    ]
+    scores = np.empty((len(count), 7 if settings.count_features else 4), np.float32)
+    scores[:, 0] = np.log(conditional(settings.smoothing, count, given=target, predicted=source))
+    scores[:, 2] = np.log(conditional(settings.smoothing, count, given=source, predicted=target))
+    scores[:, 1], scores[:, 3] = values[0][for_source], values[1][usual]
     if settings.count_features:
-        scores += _count_features(text, usual, counts)
-    no_reordering = np.zeros((len(counts), 0), np.float32)
+        scores[:, 4], scores[:, 5], scores[:, 6] = -1 / count, values[2][usual], values[3][usual]
+        scores[:, 5:] *= -1
     return PhraseTable(
         bitext.source.vocabulary,
         bitext.target.vocabulary,
         sources,
         offsets_of(np.bincount(source, minlength=len(sources))),
-        _words(text.target, usual.mirrored()),
-        links_within(text, usual),
-        np.column_stack(scores).astype(np.float32),
-        reordering_scores(text, spans, pair_of_span) if settings.reordering else no_reordering,
+        targets.sequences(target),
+        pattern_links(patterns, pattern[usual]),
+        scores,
+        reordering_scores(orientations) if orientations else np.zeros((len(count), 0), np.float32),
     )
 
 
-def _words(side: Ragged, spans: SpanPairs) -> Ragged:
-    lengths = spans.source_end - spans.source_start
-    return Ragged.from_lengths(side.values[ranges(spans.source_start, lengths)], lengths)
-
-
-def _count_features(text: LinkedText, spans: SpanPairs, counts: np.ndarray) -> list[np.ndarray]:
-    """Penalties: for a rare pair, for each unlinked source word, and for each unlinked target word."""
-    return [
-        -1 / counts,
-        -span_sums(np.diff(text.links_before_source) == 0, spans.source_start, spans.source_end),
-        -span_sums(np.diff(text.links_before_target) == 0, spans.target_start, spans.target_end),
-    ]
+def _count(bitext: Bitext, links: Links, settings: PhraseSettings) -> PhraseCounts:
+    size = chunk_size(_BYTES_PER_PAIR + settings.max_length * _BYTES_PER_PAIR_AND_WORD)
+    chunks = pair_chunks(bitext, links, settings.max_length, min(size, _MOST_CHUNK_PAIRS))
+    if (first := next(chunks, None)) is None:
+        raise InputError("The word links give no phrase pair. Check that the two sides translate each other.")
+    words = WordTables(linked_chunks(bitext, links), len(bitext.target.vocabulary))
+    count = partial(count_phrases, words=words, reordering=settings.reordering)
+    return merge_all(map_in_threads(count, chain([first], chunks)), merged)

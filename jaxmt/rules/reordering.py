@@ -2,32 +2,41 @@
 
 import numpy as np
 
-from jaxmt.arrays import find_sorted
+from jaxmt.arrays import find_sorted, padded_to
+from jaxmt.counting import group_counts
 from jaxmt.rules.spans import LinkedText, SpanPairs
 from jaxmt_kernels.orientation import DISCONTINUOUS, MONOTONE, ORIENTATIONS, SWAP
 
 _ADDED_COUNT = 0.5
 
 
-def reordering_scores(text: LinkedText, spans: SpanPairs, pair_of_span: np.ndarray) -> np.ndarray:
-    """For each pair, log p(orientation) towards the previous phrase, then towards the next."""
-    pairs = int(pair_of_span.max(initial=-1)) + 1
-    scores = []
-    for orientation in _orientations(text, spans):
-        counts = np.bincount(pair_of_span * ORIENTATIONS + orientation, minlength=pairs * ORIENTATIONS)
-        smoothed = counts.reshape(pairs, ORIENTATIONS) + _ADDED_COUNT
-        scores.append(np.log(smoothed / smoothed.sum(axis=1, keepdims=True)))
-    return np.hstack(scores).astype(np.float32)
+def orientation_counts(text: LinkedText, spans: SpanPairs, group: np.ndarray) -> list[np.ndarray]:
+    """For each group of spans, how many have each orientation towards the previous phrase, then the next."""
+    groups = int(group.max(initial=-1)) + 1
+    return [
+        padded_to(group_counts(group[found == kind]), groups)
+        for found in _orientations(text, spans)
+        for kind in range(ORIENTATIONS)
+    ]
+
+
+def reordering_scores(counts: list[np.ndarray]) -> np.ndarray:
+    """From `orientation_counts`, the log probabilities."""
+    scores = np.empty((len(counts[0]), len(counts)), np.float32)
+    total = sum(column + np.float64(_ADDED_COUNT) for column in counts[:ORIENTATIONS])
+    for number, column in enumerate(counts):
+        scores[:, number] = np.log((column + np.float64(_ADDED_COUNT)) / total)
+    return scores
 
 
 def _orientations(text: LinkedText, spans: SpanPairs) -> tuple[np.ndarray, np.ndarray]:
     """Judged by the links at a pair's corners. Sentence starts count as linked, and so do sentence ends."""
     sentence_of_word = text.source.row_of_values()
-    width = len(text.target.values) + 2 * len(text.target)
+    width = int(text.target.lengths.max(initial=0)) + 2
 
     def key(sentence: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         # Two more positions a sentence keep its ends apart from its neighbours' words.
-        return (source + 2 * sentence + 1) * width + target + 2 * sentence + 1
+        return (source + 2 * sentence + 1) * width + target - text.target.offsets[sentence] + 1
 
     every = np.arange(len(text.source))
     links = [

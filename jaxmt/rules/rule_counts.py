@@ -1,19 +1,25 @@
 """Counting hierarchical rules, a chunk of sentences at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays import Ragged, number_distinct, run_starts, stable_order
+from jaxmt.arrays import Ragged, number_distinct, ranges, run_starts, stable_order
+from jaxmt.counting import chunks, merge_all, on_grid
+from jaxmt.rules.chunks import Chunk
 from jaxmt.rules.gaps import NO_GAP, rule_occurrences
 from jaxmt.rules.grammar import LEAST_GAPS, row_keys
-from jaxmt.rules.lexical import word_log_weights
+from jaxmt.rules.lexical import WordTables, span_sums
 from jaxmt.rules.settings import RuleSettings
-from jaxmt.rules.spans import LinkedText, SpanPairs, links_within
+from jaxmt.rules.spans import LinkedText, SpanPairs, take_links
+from jaxmt.runtime import map_in_threads
+from jaxmt.text.bitext import Bitext
 from jaxmt.trie import ROOT, Trie
 
-_CHUNK_PAIRS = 40_000
+# With these, fractional counts add up to the same, however the corpus is cut.
+_FRACTION_BITS = 32
+_BYTES_PER_WORD, _BYTES_PER_WORD_AND_LENGTH = 80, 24
 
 
 class RuleCounts(NamedTuple):
@@ -29,42 +35,47 @@ class RuleCounts(NamedTuple):
     order: np.ndarray
     labels: np.ndarray
     links: Ragged
-    sums: np.ndarray
+    sums: tuple[np.ndarray, ...]
+
+    def in_order_of_keys(self) -> "RuleCounts":
+        """As `merged` leaves them."""
+        keys = row_keys(*self[:5])
+        if (keys[:-1] < keys[1:]).all():
+            return self
+        order = np.argsort(keys)
+        tables = (table.take(order, axis=0) for table in self[:5])
+        return RuleCounts._make(
+            [*tables, take_links(self.links, order), tuple(column[order] for column in self.sums)]
+        )
 
 
-def group_sums(group: np.ndarray, columns: Iterable[np.ndarray]) -> np.ndarray:
-    return np.column_stack([np.bincount(group, column).astype(np.float32) for column in columns])
+def group_sums(group: np.ndarray, columns: Iterable[np.ndarray]) -> tuple[np.ndarray, ...]:
+    return tuple(np.bincount(group, column) for column in columns)
+
+
+def _all_runs(text: Ragged, max_length: int) -> Trie:
+    parts = chunks(text, _BYTES_PER_WORD + max_length * _BYTES_PER_WORD_AND_LENGTH)
+    return merge_all((Trie.of_spans(part, max_length)[0] for part in parts), lambda all: Trie.union(all)[0])
 
 
 class RuleCounter:
-    """`pairs` are ordered by source start and end. `labels` has each one's, if there are any."""
+    """The runs of words are numbered beforehand, so that a rule has the same key in every chunk."""
 
-    def __init__(
-        self, text: LinkedText, pairs: SpanPairs, labels: np.ndarray | None, settings: RuleSettings
-    ) -> None:
-        self._text, self._pairs, self._labels, self._settings = text, pairs, labels, settings
-        self._sentence = text.source.row_of_values()[pairs.source_start]
-        self.source_runs, source_nodes = Trie.of_spans(text.source, settings.max_symbols)
-        self.target_runs, target_nodes = Trie.of_spans(text.target, settings.max_length)
-        # By length and start, with the empty run before any word and after the last.
-        self._nodes = [
-            np.pad(n, ((1, 0), (0, 1)), constant_values=ROOT) for n in (source_nodes, target_nodes)
-        ]
-        unlinked = (np.diff(before) == 0 for before in (text.links_before_source, text.links_before_target))
-        self._totals = [np.append(0.0, np.cumsum(values)) for values in (*word_log_weights(text), *unlinked)]
-
-    def chunks(self) -> Iterator[slice]:
-        """Ranges of pairs that hold whole sentences."""
-        starts = np.flatnonzero(run_starts(self._sentence))
-        bounds = [*starts[run_starts(starts // _CHUNK_PAIRS)].tolist(), len(self._sentence)]
-        return map(slice, bounds[:-1], bounds[1:])
-
-    def count(self, chunk: slice) -> RuleCounts:
-        """Each phrase pair has a count of one, which it shares among its rules."""
-        pairs = SpanPairs(*(field[chunk] for field in self._pairs))
-        outer, gaps = rule_occurrences(
-            self._text, pairs, self._settings, max(self._settings.max_gaps, LEAST_GAPS)
+    def __init__(self, bitext: Bitext, words: WordTables, settings: RuleSettings) -> None:
+        self._words, self._settings = words, settings
+        sides = (
+            (bitext.source.sentences, settings.max_symbols),
+            (bitext.target.sentences, settings.max_length),
         )
+        self.source_runs, self.target_runs = map_in_threads(lambda side: _all_runs(*side), sides)
+
+    def count(self, chunk: Chunk, pair_labels: np.ndarray | None) -> RuleCounts:
+        """Each phrase pair has a count of one, which it shares among its rules."""
+        settings, text = self._settings, chunk.text
+        start, end = chunk.pairs[:2]
+        by_span = stable_order(start * (settings.max_length + 1) + end - start)
+        pairs = chunk.pairs.take(by_span)
+        outer, gaps = rule_occurrences(text, pairs, settings, max(settings.max_gaps, LEAST_GAPS))
         has_gap = gaps != NO_GAP
 
         def edges(side: SpanPairs) -> list[np.ndarray]:
@@ -77,14 +88,15 @@ class RuleCounter:
         sources, targets = (
             _runs(nodes, side.source_start[outer], side.source_end[outer], *side_gaps)
             for nodes, side, side_gaps in zip(
-                self._nodes, (pairs, pairs.mirrored()), (source_gaps, target_gaps), strict=True
+                self._nodes(text), (pairs, pairs.mirrored()), (source_gaps, target_gaps), strict=True
             )
         )
         labels = np.zeros((len(outer), 0), np.int32)
-        if self._labels is not None:
-            labels = np.append(self._labels[chunk], np.int32(0))[np.column_stack([outer, gaps])]
+        if pair_labels is not None:
+            labels = np.append(pair_labels[by_span], np.int32(0))[np.column_stack([outer, gaps])]
 
-        gap_count, sentence = has_gap.sum(axis=1, dtype=np.int8), self._sentence[chunk][outer]
+        gap_count = has_gap.sum(axis=1, dtype=np.int8)
+        sentence = text.source.row_of_values()[pairs.source_start][outer]
         keys = row_keys(gap_count, sources, targets, order)
         # The occurrences of one rule are in the order of their sentences.
         by_rule, is_new_sentence = stable_order(keys), np.empty(len(keys), bool)
@@ -92,32 +104,52 @@ class RuleCounter:
         is_new_sentence[by_rule] = is_new_rule | run_starts(sentence[by_rule])
         first, rule = by_rule[is_new_rule], np.empty(len(keys), np.int64)
         rule[by_rule] = np.cumsum(is_new_rule) - 1
-        if self._labels is not None:
+        if pair_labels is not None:
             first, rule = number_distinct(row_keys(rule, labels))
 
-        count = 1 / np.bincount(outer)[outer]
+        count = on_grid(1 / np.bincount(outer)[outer], _FRACTION_BITS)
         columns = [count, is_new_sentence]
-        for totals, side in zip(self._totals, [pairs, pairs.mirrored()] * 2, strict=True):
-            of_pair = np.append(totals[side.source_end] - totals[side.source_start], 0.0)
-            columns.append(count * (of_pair[outer] - sum(of_pair[gap] for gap in gaps.T)))
-        cut_out = [[edge[first] for edge in side] for side in (source_gaps, target_gaps)]
-        return RuleCounts(
-            *(field[first] for field in (gap_count, sources, targets, order.astype(np.int8), labels)),
-            self._word_links(pairs.take(outer[first]), cut_out),
-            group_sums(rule, columns),
+        of_words = *self._words.log_weights(text), *text.unlinked()
+        for of_word, side in zip(of_words, [pairs, pairs.mirrored()] * 2, strict=True):
+            of_pair = np.append(span_sums(of_word, side.source_start, side.source_end), 0.0)
+            of_rule = of_pair[outer] - sum(of_pair[gap] for gap in gaps.T)
+            columns.append(on_grid(count * of_rule, _FRACTION_BITS))
+        cut_out = [[edge.take(first, axis=0) for edge in side] for side in (source_gaps, target_gaps)]
+        tables = (
+            field.take(first, axis=0)
+            for field in (gap_count, sources, targets, order.astype(np.int8), labels)
         )
+        links = _word_links(text, pairs.take(outer[first]), cut_out)
+        return RuleCounts._make([*tables, links, group_sums(rule, columns)])
 
-    def _word_links(self, outer: SpanPairs, gaps: list[list[np.ndarray]]) -> Ragged:
-        """The links outside the gaps. `gaps` has the starts and ends on each side."""
-        links = links_within(self._text, outer)
-        rule, is_outside = links.row_of_values(), np.ones(len(links.values), bool)
-        positions = links.values.copy()
-        for side, origin in enumerate((outer.source_start, outer.target_start)):
-            for start, end in zip(*((edge.T - origin).astype(np.uint8) for edge in gaps[side]), strict=True):
-                start, end, position = start[rule], end[rule], links.values[:, side]
-                is_outside &= (position < start) | (position >= end)
-                positions[:, side] -= (end - start) * (position >= end)
-        return links.with_values(positions).keep(is_outside)
+    def _nodes(self, text: LinkedText) -> list[np.ndarray]:
+        """Each side's runs by length and start, with the empty run before any word and after the last."""
+        found = (
+            self.source_runs.find_known_spans(text.source, self._settings.max_symbols),
+            self.target_runs.find_known_spans(text.target, self._settings.max_length),
+        )
+        return [np.pad(nodes, ((1, 0), (0, 1)), constant_values=ROOT) for nodes in found]
+
+
+def _word_links(text: LinkedText, outer: SpanPairs, gaps: list[list[np.ndarray]]) -> Ragged:
+    """The links of the words around the gaps. `gaps` has the starts and ends on each side."""
+    starts, ends = (
+        np.column_stack([outer.source_start, gaps[0][1]]),
+        np.column_stack([gaps[0][0], outer.source_end]),
+    )
+    first = text.links_before_source[starts]
+    counts = text.links_before_source[ends] - first
+    links, per_rule = ranges(first.ravel(), counts.ravel()), sum(counts.T)
+    origins = starts.copy()
+    for run in range(1, starts.shape[1]):
+        origins[:, run] += origins[:, run - 1] - ends[:, run - 1]
+    positions = np.empty((len(links), 2), np.uint8)
+    positions[:, 0] = text.link_source[links] - np.repeat(origins.ravel(), counts.ravel())
+    target = (text.link_target[links] - np.repeat(outer.target_start, per_rule)).astype(np.uint8)
+    positions[:, 1] = target
+    for start, end in zip(*((edge.T - outer.target_start).astype(np.uint8) for edge in gaps[1]), strict=True):
+        positions[:, 1] -= np.repeat(end - start, per_rule) * (target >= np.repeat(end, per_rule))
+    return Ragged.from_lengths(positions, per_rule)
 
 
 def _runs(
@@ -134,5 +166,6 @@ def merged(parts: list[RuleCounts]) -> RuleCounts:
     tables = [np.concatenate(fields.pop(0)) for _ in range(5)]
     first, rule = number_distinct(row_keys(*tables))
     tables = [table.take(first, axis=0) for table in tables]
-    sums = group_sums(rule, np.concatenate(fields.pop()).T)
-    return RuleCounts(*tables, Ragged.concatenate(fields.pop()).take(first), sums)  # type: ignore[call-arg]
+    columns = list(zip(*fields.pop(), strict=True))
+    sums = group_sums(rule, (np.concatenate(columns.pop(0)) for _ in range(len(columns))))
+    return RuleCounts._make([*tables, take_links(Ragged.concatenate(fields.pop()), first), sums])

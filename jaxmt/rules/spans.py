@@ -39,6 +39,10 @@ class LinkedText:
     def links_before_target(self) -> np.ndarray:
         return offsets_of(np.bincount(self.link_target, minlength=len(self.target.values)))
 
+    def unlinked(self) -> tuple[np.ndarray, np.ndarray]:
+        """Marks the source words, and the target words, that have no link."""
+        return np.diff(self.links_before_source) == 0, np.diff(self.links_before_target) == 0
+
 
 class SpanPairs(NamedTuple):
     """Half-open spans, as positions in the flat word arrays."""
@@ -68,6 +72,12 @@ def links_within(text: LinkedText, spans: SpanPairs) -> Ragged:
     source = text.link_source[links] - np.repeat(spans.source_start, counts)
     target = text.link_target[links] - np.repeat(spans.target_start, counts)
     return Ragged.from_lengths(np.column_stack([source, target]).astype(np.uint8), counts)
+
+
+def take_links(links: Ragged, rows: np.ndarray) -> Ragged:
+    """`links.take(rows)`, which is several times as fast with each link as one number."""
+    taken = links.with_values(links.values.view(np.uint16).ravel()).take(rows)
+    return taken.with_values(taken.values.view(np.uint8).reshape(-1, 2))
 
 
 def _with_tight_targets(text: LinkedText, max_length: int) -> SpanPairs:

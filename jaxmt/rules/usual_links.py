@@ -2,38 +2,53 @@
 
 import numpy as np
 
-from jaxmt.arrays import number_distinct, run_starts
-from jaxmt.rules.spans import LinkedText, SpanPairs, links_within
+from jaxmt.arrays import Ragged, number_distinct, run_starts
+from jaxmt.rules.spans import take_links
+from jaxmt.trie import Trie
+
+_POSITION_BITS = 8
 
 
-def usual_occurrences(
-    text: LinkedText, spans: SpanPairs, pair_of_span: np.ndarray
+def link_patterns(links: Ragged) -> tuple[Trie, np.ndarray]:
+    """A trie of the rows of `links_within`, and the node of each. Few differ, and a hash finds those."""
+    codes = links.values[:, 0].astype(np.int32) << _POSITION_BITS | links.values[:, 1]
+    random = np.random.default_rng(0).integers(1 << 62, size=codes.max(initial=0) + 1)
+    first, number = number_distinct(links.with_values(random[codes]).sums() & ((1 << 62) - 1))
+    patterns, nodes = Trie.of_rows(links.with_values(codes).take(first))
+    return patterns, nodes[number]
+
+
+def pattern_links(patterns: Trie, nodes: np.ndarray) -> Ragged:
+    """Rows of (source, target)."""
+    codes = patterns.sequences(np.arange(len(patterns)))
+    links = np.column_stack(np.divmod(codes.values, 1 << _POSITION_BITS)).astype(np.uint8)
+    return take_links(codes.with_values(links), nodes)
+
+
+def usual_variants(
+    pairs: np.ndarray, counts: np.ndarray, patterns: Trie, pattern: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each pair, an occurrence with its most frequent links: one to score the source, one the target.
+    """Of the variants of each pair, one with its most frequent links: to score the source, and the target.
 
     The two differ only in ties, which are broken as Moses breaks them: by comparing, word by word of the
-    scored side, the sorted lists of linked positions, and taking the greatest.
+    scored side, the sorted lists of linked positions, and taking the greatest. `pairs` is in rising order.
     """
-    links = links_within(text, spans)
-    longest = int(links.values.max(initial=0)) + 1
-    codes = np.random.default_rng(0).integers(1 << 62, size=(longest, longest))
-    fingerprint = links.with_values(codes[links.values[:, 0], links.values[:, 1]]).sums()
-    first, variant = number_distinct((fingerprint + pair_of_span * 0x2545F4914F6CDD1D) & ((1 << 62) - 1))
-    counts, pairs = np.bincount(variant), pair_of_span[first]
-    most = np.zeros(pairs.max(initial=-1) + 1, np.int64)
-    np.maximum.at(most, pairs, counts)
-    best = first[counts == most[pairs]]
+    most = np.maximum.reduceat(counts, np.flatnonzero(run_starts(pairs)))
+    best = np.flatnonzero(counts == most[pairs])
     usual = np.empty(len(most), np.int64)
-    usual[pair_of_span[best]] = best
+    usual[pairs[best]] = best
 
-    tied = best[np.bincount(pair_of_span[best])[pair_of_span[best]] > 1]
-    tied_links = links.take(tied)
+    tied = best[np.bincount(pairs[best])[pairs[best]] > 1]
+    distinct, number = np.unique(pattern[tied], return_inverse=True)
+    links = pattern_links(patterns, distinct)
+    longest = int(links.values.max(initial=0)) + 1
     chosen = usual.copy(), usual
-    for side, occurrence in enumerate(chosen):
-        ranks = _list_ranks(tied_links.row_of_values(), tied_links.values[:, [side, 1 - side]], longest)
-        order = tied[np.lexsort([*-ranks.T[::-1], pair_of_span[tied]])]
-        winners = order[run_starts(pair_of_span[order])]
-        occurrence[pair_of_span[winners]] = winners
+    for side, variant in enumerate(chosen):
+        ranks = _list_ranks(links.row_of_values(), links.values[:, [side, 1 - side]], longest)
+        place = np.argsort(np.lexsort(-ranks.T[::-1]))
+        order = tied[np.lexsort([place[number], pairs[tied]])]
+        winners = order[run_starts(pairs[order])]
+        variant[pairs[winners]] = winners
     return chosen
 
 

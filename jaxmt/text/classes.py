@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays import offsets_of, run_starts, stable_order
+from jaxmt.arrays import Ragged, offsets_of, run_starts, stable_order
+from jaxmt.counting import KeyCounts, chunks, merge_all, word_counts
 from jaxmt.errors import InputError
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.reader import PathLike, display_name, read_lines
@@ -15,6 +16,7 @@ _MOST_PASSES = 12
 _SETTLED_SHARE = 0.005
 _GROUPS_A_CLASS = 2
 _MOST_WORDS_IN_GROUP = 1024
+_BYTES_PER_WORD = 48
 
 
 class _Neighbours(NamedTuple):
@@ -22,12 +24,12 @@ class _Neighbours(NamedTuple):
 
     word: np.ndarray
     neighbour: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
     offsets: np.ndarray
 
     def of(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         span = slice(self.offsets[start], self.offsets[stop])
-        return self.word[span], self.neighbour[span], self.count[span]
+        return self.word[span], self.neighbour[span], self.counts[span]
 
 
 def induce_classes(corpus: Corpus, count: int) -> np.ndarray:
@@ -36,11 +38,11 @@ def induce_classes(corpus: Corpus, count: int) -> np.ndarray:
     This is the exchange algorithm (Kneser and Ney, 1993). Words that together make a small share of the text
     hardly affect each other's choice, so they move at once.
     """
-    frequency = corpus.word_counts()
+    frequency = word_counts(corpus.sentences, len(corpus.vocabulary))
     words = len(frequency)
-    if words <= count:
-        return np.arange(words, dtype=np.int32)
-    exchange = _Exchange(corpus, count)
+    if words <= count or not frequency.any():
+        return np.arange(words, dtype=np.int32) % count
+    exchange = _Exchange(corpus.sentences, frequency, count)
     share = offsets_of(frequency)[:-1] * (_GROUPS_A_CLASS * count) // max(frequency.sum(), 1)
     starts = np.flatnonzero(run_starts(share) | (np.arange(words) % _MOST_WORDS_IN_GROUP == 0))
     for _ in range(_MOST_PASSES):
@@ -73,11 +75,15 @@ def read_classes(path: PathLike, vocabulary: Vocabulary) -> np.ndarray:
 class _Exchange:
     """Classes and their bigram counts. Two extra classes hold the sentence edge and the words being moved."""
 
-    def __init__(self, corpus: Corpus, count: int) -> None:
-        self.count, self.frequency = count, corpus.word_counts()
-        edge = len(self.frequency)
-        text = np.insert(corpus.sentences.values.astype(np.int64), corpus.sentences.offsets, edge)
-        keys, counts = np.unique(text[:-1] * (edge + 1) + text[1:], return_counts=True)
+    def __init__(self, sentences: Ragged, frequency: np.ndarray, count: int) -> None:
+        self.count, self.frequency = count, frequency
+        edge = len(frequency)
+
+        def bigrams(chunk: Ragged) -> KeyCounts:
+            text = np.insert(chunk.values.astype(np.int64), chunk.offsets, edge)
+            return KeyCounts.of(text[:-1] * (edge + 1) + text[1:])
+
+        keys, counts = merge_all(map(bigrams, chunks(sentences, _BYTES_PER_WORD)), KeyCounts.merged)
         left, right = np.divmod(keys, edge + 1)
         self.sides = []
         for word, neighbour in ((left, right), (right, left)):

@@ -11,9 +11,9 @@ import pytest
 from jaxmt.align.links import Links
 from jaxmt.errors import InputError
 from jaxmt.formats.moses_rules import read_rule_table, rule_lines
-from jaxmt.rules import rule_counts
+from jaxmt.rules import hierarchical
 from jaxmt.rules.hierarchical import extract_grammar
-from jaxmt.rules.labels import span_labels
+from jaxmt.rules.labels import SpanLabels
 from jaxmt.rules.lexical import word_log_weights
 from jaxmt.rules.settings import RuleSettings
 from jaxmt.rules.spans import LinkedText
@@ -32,6 +32,13 @@ def random_tree(random, words, start, spans):
     cuts = [0, *(cut for cut in range(1, len(words)) if random.random() < 0.5), len(words)]
     children = map(lambda a, b: random_tree(random, words[a:b], start + a, spans), cuts, cuts[1:])
     return f"({label} {' '.join(children)})"
+
+
+def span_labels(trees, sentences, start, end):
+    labeller = SpanLabels(trees)
+    labels = labeller.of(slice(0, len(trees)), sentences, start, end)
+    names, places = labeller.named()
+    return names, places[labels]
 
 
 def label_of(spans, start, end):
@@ -123,7 +130,7 @@ class Sample:
             defaultdict(set),
             defaultdict(list),
         )
-        for line, rules in ((line, r) for line in range(len(self.links)) for r in self.rules(line, settings)):
+        for line, rules in ((n, r) for n in range(len(self.links)) for r in self.rules(n, settings)):
             for pair, gaps in rules:
                 (i_s, source), (j_s, target) = (self.side(line, which, pair, gaps) for which in (0, 1))
                 spans = self.spans[line] if labelled else {}
@@ -185,7 +192,7 @@ def listed(grammar):
     ],
 )
 def test_rules_and_scores_are_those_of_nested_loops(seed, labelled, changes, monkeypatch):
-    monkeypatch.setattr(rule_counts, "_CHUNK_PAIRS", 60)
+    monkeypatch.setattr(hierarchical, "_MOST_CHUNK_PAIRS", 60)
     sample, settings = Sample(seed), RuleSettings(smoothing="none", **changes)
     found, expected = listed(sample.grammar(settings, labelled)), sample.scores(settings, labelled)
     assert found.keys() == expected.keys()
