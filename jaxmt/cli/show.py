@@ -1,30 +1,144 @@
 """`jaxmt show`."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from jaxmt.cli.options import Dictionary, Examples, MaxPart, MinMatch, PreferExamples, given
+from jaxmt.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxmt.pictures.figures import Figure
+
+_SUBJECTS = {
+    "Alignments": "SOURCE TARGET, or -i BITEXT",
+    "Translations": "a model folder, without --match",
+    "Matches": "a saved memory, --memory SOURCE TARGET, or a model folder with --match",
+}
+_FORMS = {".svg": "svg", ".html": "html", ".htm": "html"}
 
 
 def show(
-    model: Annotated[Path, Argument(help="A model folder.", metavar="DIR")],
-    source: Annotated[str, Option("--input", "-i", help="One sentence a line; - is standard input.")] = "-",
-    output: Annotated[str, Option("--output", "-o", help="The explanations; - is standard output.")] = "-",
+    paths: Annotated[
+        list[str] | None,
+        Argument(metavar="[SOURCE TARGET | DIR]", help="Tokenized text to link, a model, or a saved memory."),
+    ] = None,
+    source: Annotated[
+        str | None,
+        Option(
+            "--input", "-i", help="Sentences for a model or memory (default: standard input), or a bitext."
+        ),
+    ] = None,
+    output: Annotated[
+        str, Option("--output", "-o", help="A .svg, .html or text file; - is standard output.")
+    ] = "-",
+    form: Annotated[
+        Literal["text", "svg", "html"] | None, Option("--format", help="Default: by the name after -o.")
+    ] = None,
+    lines: Annotated[
+        str | None, Option(help="Such as 3 or 1-5,9 or 20-. Default: all, but of alignments the first 10.")
+    ] = None,
+    links: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Links to draw, i-j or i-j:p, in place of training an aligner."),
+    ] = None,
+    load: Annotated[
+        Path | None, Option(metavar="DIR", help="A saved aligner, for the links and their posteriors.")
+    ] = None,
+    gold: Annotated[
+        str | None, Option(metavar="FILE", help="Gold links for the first lines: i-j sure, i?j possible.")
+    ] = None,
+    memory: Annotated[
+        tuple[Path, Path] | None, Option(metavar="SOURCE TARGET", help="Show matches among these pairs.")
+    ] = None,
+    match: Annotated[
+        bool, Option("--match", help="Show matches in a model's memory, not translations.")
+    ] = False,
+    k: Annotated[int | None, Option("-k", min=1, help="How many matches a sentence (default 1).")] = None,
+    cost: Annotated[Literal["edit", "class"] | None, Option(help="As in `jaxmt match`.")] = None,
     examples: Examples = None,
     prefer_examples: PreferExamples = False,
     dictionary: Dictionary = None,
     min_match: MinMatch = None,
     max_part: MaxPart = None,
 ) -> None:
-    """Explain translations: the example, the template and what was replaced, or the decoder's phrases."""
-    from jaxmt.pipeline.examples import with_examples
-    from jaxmt.pipeline.explaining import explain_stream
-    from jaxmt.pipeline.model_folder import System
+    """Draw word links, how a model came to a translation, or a match in a memory."""
+    from jaxmt.pictures.output import write_figures
+    from jaxmt.pipeline.chosen_lines import ChosenLines
     from jaxmt.text.writer import open_output
 
-    settings = given(method=examples, min_match=min_match, max_part=max_part)
+    paths = paths or []
+    subject = _subject(paths, source, memory is not None, match)
+    settings = given(min_match=min_match, max_part=max_part)
+    _require_for(subject, "Alignments", given(links=links, load=load, gold=gold))
+    _require_for(subject, "Matches", given(match=match or None, k=k, cost=cost))
+    translating = given(examples=examples, prefer_examples=prefer_examples or None, dictionary=dictionary)
+    _require_for(subject, "Translations", translating | settings)
+    chosen = ChosenLines.parse("1-" if lines is None else lines)
+    written_as = form or _form_of(output)
+    _require_no_input(output, [*paths, source, links, gold, dictionary, *(memory or ())])
+
+    figures: Iterable[Figure]
     with open_output(output) as stream:
-        system = with_examples(System.load(model), model, settings, prefer_examples, dictionary)
-        explain_stream(system, source, stream)
+        if subject == "Alignments":
+            from jaxmt.formats.joined_pairs import read_joined
+            from jaxmt.pipeline.showing import alignment_figures
+            from jaxmt.text.bitext import Bitext
+
+            bitext = Bitext.read(paths[0], paths[1]) if paths else read_joined(str(source))
+            figures = alignment_figures(bitext, chosen if lines else None, links, load, gold)
+        elif subject == "Matches":
+            from jaxmt.examples.memory import TranslationMemory
+            from jaxmt.pipeline.showing import match_figures
+
+            searched = TranslationMemory.from_files(*memory) if memory else TranslationMemory.load(paths[0])
+            figures = match_figures(searched, source or "-", chosen, k or 1, cost == "class")
+        else:
+            from jaxmt.pipeline.examples import with_examples
+            from jaxmt.pipeline.explaining import translation_figures
+            from jaxmt.pipeline.model_folder import System
+
+            settings |= given(method=examples)
+            system = with_examples(System.load(paths[0]), paths[0], settings, prefer_examples, dictionary)
+            figures = translation_figures(system, source or "-", chosen)
+        write_figures(figures, subject, written_as, stream)
+
+
+def _subject(paths: list[str], source: str | None, has_memory: bool, match: bool) -> str:
+    from jaxmt.storage import folder_kind
+
+    if has_memory and not paths:
+        return "Matches"
+    if not has_memory and len(paths) == (0 if source else 2):
+        return "Alignments"
+    if not has_memory and len(paths) == 1 and not Path(paths[0]).is_file():
+        kind = folder_kind(paths[0])
+        if kind == "word aligner":
+            raise InputError(f"{paths[0]} is a word aligner. Give SOURCE TARGET --load {paths[0]}.")
+        return "Matches" if match or kind == "memory" else "Translations"
+    raise InputError(
+        "Give one thing to show: SOURCE TARGET or -i BITEXT for links, a model folder for translations, "
+        "or a saved memory or --memory SOURCE TARGET for matches."
+    )
+
+
+def _require_for(subject: str, owner: str, options: dict[str, Any]) -> None:
+    if options and subject != owner:
+        name = next(iter(options)).replace("_", "-")
+        flag = f"-{name}" if len(name) == 1 else f"--{name}"
+        raise InputError(f"{flag} is for {owner.lower()}. Leave it out, or give {_SUBJECTS[owner]}.")
+
+
+def _form_of(output: str) -> str:
+    suffix = Path(output.lower().removesuffix(".gz")).suffix
+    if suffix in (".png", ".jpg", ".jpeg", ".pdf"):
+        raise InputError(f"{output}: jaxmt does not write {suffix} files. End the name in .svg or .html.")
+    return _FORMS.get(suffix, "text")
+
+
+def _require_no_input(output: str, inputs: list[str | Path | None]) -> None:
+    files = [Path(path) for path in inputs if path and Path(path).is_file()]
+    if Path(output).is_file() and any(file.samefile(output) for file in files):
+        raise InputError(f"--output {output} is also an input. Give it a file of its own.")

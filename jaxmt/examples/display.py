@@ -1,16 +1,17 @@
-"""Matches and explanations as text: for a terminal, for a table, and as JSON."""
+"""Matches as text: for a terminal, for a table, and as JSON."""
 
 import json
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from rich.text import Text
 
 from jaxmt.examples.matches import Match
+from jaxmt.pictures.figures import whole_percent
+from jaxmt.pictures.lettering import NEW, OLD, UNMATCHED, visible
+from jaxmt.pictures.trellis import TrellisPath
 from jaxmt.text.corpus import split_tokens
 
-OLD, NEW, UNMATCHED = "red strike", "bold green", "dim"
 _MARKS = {OLD: "[-{}-]", NEW: "{{+{}+}}"}
 
 
@@ -48,24 +49,9 @@ def coloured(query: str, matches: Sequence[Match]) -> Text:
     return text if matches else text.append("       no match\n", UNMATCHED)
 
 
-def whole_percent(percent: float) -> int:
-    """Rounded down, so that only an exact match is 100."""
-    return int(percent + 1e-9)
-
-
-def visible(text: str) -> str:
-    """Control characters would be commands to a terminal."""
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" and c != "\t" else c for c in text)
-
-
 def _differences(match: Match) -> Iterator[tuple[str, str]]:
     """The example's source with the query's changes, as words with styles."""
-    source, done = split_tokens(match.source), 0
-    for edit in match.edits:
-        yield from ((word, "") for word in source[done : edit.source_position])
-        done = edit.source_position + (edit.source_word is not None)
-        yield from (
-            (word, style) for word, style in ((edit.source_word, OLD), (edit.query_word, NEW)) if word
-        )
-    yield from ((word, "") for word in source[done : match.source_length])
-    yield from ((word, UNMATCHED) for word in source[match.source_length :])
+    for operation, old, new in TrellisPath.of(match).steps:
+        words = [(old, "")] if operation == "keep" else [(old, OLD), (new, NEW)]
+        yield from ((word, style) for word, style in words if word)
+    yield from ((word, UNMATCHED) for word in split_tokens(match.source)[match.source_length :])

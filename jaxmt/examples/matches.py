@@ -40,6 +40,11 @@ class Match:
     source_length: int
     query_length: int
 
+    def _repr_html_(self) -> str:
+        from jaxmt.pictures.notebook import match_html
+
+        return match_html(self)
+
 
 def edit_script(steps: list[int], source: list[str], query: list[str]) -> list[Edit]:
     edits, old, new = [], 0, 0

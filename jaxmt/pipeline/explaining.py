@@ -1,22 +1,20 @@
-"""Saying where a translation came from: the example, the template, and what was replaced."""
+"""Saying where a translation came from: its derivation, or its example and what was replaced."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, TextIO
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from rich.console import Console
-from rich.text import Text
 
 from jaxmt.decode.interface import NBest
-from jaxmt.decode.pieces import decode_any_length
 from jaxmt.examples.decoder import ExampleDecoder
-from jaxmt.examples.display import NEW, OLD, visible, whole_percent
 from jaxmt.examples.drafts import Candidate
+from jaxmt.pictures.figures import Fact, Figure, Piece, translation_figure, whole_percent
+from jaxmt.pictures.lettering import NEW, OLD
+from jaxmt.pipeline.chosen_lines import ChosenLines
 from jaxmt.pipeline.model_folder import System
-from jaxmt.text.corpus import Corpus
-from jaxmt.text.reader import PathLike, read_blocks
+from jaxmt.pipeline.translator import Translator
+from jaxmt.text.corpus import Corpus, split_tokens
+from jaxmt.text.reader import PathLike
 
-_CHUNK_SENTENCES = 2000
 _ORIGINS = {
     "exact": "an exact match",
     "adapted": "an adapted example",
@@ -25,77 +23,60 @@ _ORIGINS = {
 }
 
 
-class Explanation(NamedTuple):
-    """`candidate` is `None` for the decoder's own translation. `segments` are as in a `Translation`."""
-
-    source: list[str]
-    words: list[str]
-    segments: list[list[int]]
-    candidate: Candidate | None
-
-
-def explanations(system: System, text: Corpus) -> list[Explanation]:
-    decoder = system.decoder()
-    weights, results = decoder.features.vector(system.weights), {}
-
-    def record(rows: np.ndarray, found: NBest, candidates: list[Candidate | None]) -> None:
-        for at, (row, candidate) in enumerate(zip(rows.tolist(), candidates, strict=True)):
-            results[row] = Explanation(
-                text.words(row), found.text().words(at), found.segments[at].tolist(), candidate
+def translation_figures(system: System, source: PathLike, lines: ChosenLines) -> Iterator[Figure]:
+    translator = Translator(system)
+    for numbers, sentences in lines.read(source):
+        text, figures = Corpus.from_blocks([sentences]), {}
+        for rows, found, candidates in _searches(translator, text):
+            texts = translator._texts(found)
+            results = (
+                rows.tolist(),
+                texts,
+                found.segments.tolist(),
+                translator._trees(found, texts),
+                candidates,
             )
+            for row, translation, segments, tree, candidate in zip(*results, strict=False):
+                title, words, target = f"Line {numbers[row]}", text.words(row), split_tokens(translation)
+                if candidate is None:
+                    facts = [Fact.of("from", "the decoder")] * isinstance(translator._decoder, ExampleDecoder)
+                    figures[row] = translation_figure(title, words, target, segments, tree, facts)
+                else:
+                    facts = list(_example_facts(words, candidate))
+                    figures[row] = translation_figure(title, words, target, (), None, facts)
+        yield from (figures[row] for row in range(len(text)))
 
+
+def _searches(
+    translator: Translator, text: Corpus
+) -> Iterator[tuple[np.ndarray, NBest, Sequence[Candidate | None]]]:
+    """Some rows, their best translations, and the candidate that each is, unless it is the decoder's."""
+    decoder = translator._decoder
     fits = (text.sentences.lengths <= decoder.max_words) & isinstance(decoder, ExampleDecoder)
     if isinstance(decoder, ExampleDecoder) and len(rows := np.flatnonzero(fits)):
-        record(rows, *decoder.explain(text.take(rows), weights))
+        yield rows, *decoder.explain(text.take(rows), translator._weights)
     if len(rows := np.flatnonzero(~fits)):
-        record(rows, decode_any_length(decoder, text.take(rows), weights), [None] * len(rows))
-    return [results[row] for row in range(len(text))]
+        yield rows, translator._decode(text.take(rows), 1, True), [None] * len(rows)
 
 
-def explain_stream(system: System, source: PathLike, output: TextIO) -> None:
-    """A paragraph for each line, in colour on a terminal."""
-    console = Console(file=output, soft_wrap=True, highlight=False)
-    for block in read_blocks(source):
-        for at in range(0, len(block), _CHUNK_SENTENCES):
-            for explanation in explanations(system, Corpus.from_blocks([block[at : at + _CHUNK_SENTENCES]])):
-                for label, value in _rows(explanation):
-                    console.print(Text.assemble((f"{label:13}", "cyan"), value))
-                console.print()
-        output.flush()
-
-
-def _rows(explanation: Explanation) -> Iterator[tuple[str, Text]]:
-    source, words, segments, candidate = explanation
-    yield "input", _words(source)
-    yield "translation", _words(words, "bold")
-    if candidate is None:
-        yield "from", Text("the decoder")
-        for start, end, target_start, target_end in segments:
-            yield "phrase", _pair(source[start:end], words[target_start:target_end])
-        return
+def _example_facts(source: list[str], candidate: Candidate) -> Iterator[Fact]:
     draft, example = candidate.draft, candidate.draft.example
-    yield (
-        "from",
-        Text(f"{_ORIGINS[draft.kind]}: line {example.line}, {whole_percent(example.percent)}% match"),
-    )
-    yield "example", _pair(example.source, example.target)
+    origin = f"{_ORIGINS[draft.kind]}: line {example.line}, {whole_percent(example.percent)}% match"
+    yield Fact.of("from", origin)
+    yield Fact("example", _pair(example.source, example.target))
     if draft.kind in ("template", "prefix"):
-        yield "template", _pair(*candidate.template())
+        yield Fact("template", _pair(*candidate.template()))
     for slot, filling in zip(draft.slots, candidate.fillings, strict=True):
         old = [example.source[i] for i in slot.old], [example.target[j] for j in sorted(filling.removed)]
         new = [source[i] for i in slot.new], list(filling.words)
-        note = " (dictionary)" if filling.is_from_dictionary else ""
+        note = [(" (dictionary)", "")] * filling.is_from_dictionary
         if any(old) and any(new):
-            yield "replaced", Text.assemble(_pair(*old, OLD), "  by  ", _pair(*new, NEW), note)
+            yield Fact("replaced", [*_pair(*old, OLD), ("  by  ", ""), *_pair(*new, NEW), *note])
         elif any(old):
-            yield "deleted", _pair(*old, OLD)
+            yield Fact("deleted", _pair(*old, OLD))
         elif any(new):
-            yield "inserted", Text.assemble(_pair(*new, NEW), note)
+            yield Fact("inserted", [*_pair(*new, NEW), *note])
 
 
-def _words(words: list[str], style: str = "") -> Text:
-    return Text(visible(" ".join(words)), style)
-
-
-def _pair(source: list[str], target: list[str], style: str = "") -> Text:
-    return Text(" → ").join(_words(side or ["∅"], style) for side in (source, target))
+def _pair(source: list[str], target: list[str], style: str = "") -> list[Piece]:
+    return [(" ".join(source) or "∅", style), (" → ", ""), (" ".join(target) or "∅", style)]
