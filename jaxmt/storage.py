@@ -1,22 +1,28 @@
 """Model folders: `manifest.json` and memory-mappable `.npy` arrays, replaced whole or not at all."""
 
+import hashlib
 import json
 import os
 import shutil
+import sys
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from jaxmt.errors import InputError
+from jaxmt.runtime import cache_folder
 from jaxmt.text.reader import PathLike
 from jaxmt.text.writer import temporary_sibling, write_lines
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+_ALWAYS_CHECKED_BYTES = 1 << 20
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -48,11 +54,12 @@ def folder_kind(path: PathLike) -> str | None:
 def check_replaceable(path: PathLike, kind: str) -> None:
     """Refuse, before any work is done, a destination that `save_folder` would not write."""
     folder = Path(path).resolve()
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    with _locked(folder.parent, exclusive=False):
+        is_taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
         found = folder_kind(folder)
-        if found != kind:
-            what = f"holds a jaxmt {found}, not a {kind}" if found else f"exists and is not a jaxmt {kind}"
-            raise InputError(f"{path} {what}, so it is left alone. Choose a new or empty folder.")
+    if is_taken and found != kind:
+        what = f"holds a jaxmt {found}, not a {kind}" if found else f"exists and is not a jaxmt {kind}"
+        raise InputError(f"{path} {what}, so it is left alone. Choose a new or empty folder.")
     parent = next(parent for parent in folder.parents if parent.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"{path} cannot be written: {parent} is not a writable folder. Choose another.")
@@ -62,57 +69,92 @@ def save_folder(path: PathLike, kind: str, stored: Stored) -> None:
     """Write a folder. Files that the user has put into an earlier one are kept."""
     check_replaceable(path, kind)
     with _replacing(Path(path).resolve()) as folder:
-        sizes = {}
+        sizes, checksums = {}, {}
         for name, array in stored.arrays.items():
             file = folder / f"{name}.npy"
             file.parent.mkdir(parents=True, exist_ok=True)
             np.save(file, array, allow_pickle=False)
-            sizes[name] = file.stat().st_size
+            sizes[name], checksums[name] = file.stat().st_size, _checksum(array)
         manifest = {"format": "jaxmt", "version": FORMAT_VERSION, "kind": kind}
-        manifest |= {"settings": stored.settings, "array_bytes": sizes}
+        manifest |= {"settings": stored.settings, "array_bytes": sizes, "array_crc32": checksums}
         write_lines(folder / MANIFEST, [json.dumps(manifest, indent=2)])
 
 
 def load_folder(path: PathLike, kind: str) -> Stored:
     """Open a folder. Its arrays are read-only memory maps."""
-    manifest = _checked_manifest(path, kind)
-    arrays = {}
-    for name, size in manifest["array_bytes"].items():
-        file = Path(path) / f"{name}.npy"
-        try:
-            if file.stat().st_size != size:
-                raise ValueError
-            arrays[name] = np.asarray(np.load(file, mmap_mode="r", allow_pickle=False))
-        except (OSError, ValueError):
-            raise InputError(f"{file} is missing or damaged. Copy the folder again, or retrain.") from None
+    with _locked(Path(path).resolve().parent, exclusive=False):
+        manifest = _checked_manifest(path, kind)
+        checksums = manifest["array_crc32"]
+        arrays = {
+            name: _checked_array(Path(path) / f"{name}.npy", size, checksums.get(name))
+            for name, size in manifest["array_bytes"].items()
+        }
     return Stored(manifest["settings"], arrays)
 
 
+def _checked_array(file: Path, size: int, checksum: int | None) -> np.ndarray:
+    cure = "Copy the folder again, or retrain."
+    try:
+        status = file.stat()
+        if status.st_size != size:
+            raise ValueError
+        array = np.asarray(np.load(file, mmap_mode="r", allow_pickle=False))
+    except (OSError, ValueError, SyntaxError, TokenError):
+        raise InputError(f"{file} is missing or damaged. {cure}") from None
+    # A large array is read in full only once. Any write or copy gives it another stamp.
+    stamp = repr((status.st_dev, status.st_ino, status.st_ctime_ns, size, checksum))
+    passed = cache_folder() / "checked" / hashlib.sha256(stamp.encode()).hexdigest()
+    is_large = size > _ALWAYS_CHECKED_BYTES
+    if checksum is None or (is_large and os.path.exists(passed)):
+        return array
+    if _checksum(array) != checksum:
+        raise InputError(f"{file} has been altered since it was written: its checksum differs. {cure}")
+    if is_large:
+        with suppress(OSError):
+            passed.parent.mkdir(parents=True, exist_ok=True)
+            passed.touch()
+    return array
+
+
+def _checksum(array: np.ndarray) -> int:
+    layout = zlib.crc32(f"{array.dtype.str}{array.shape}".encode())
+    return zlib.crc32(np.ravel(array).view(np.uint8).data, layout)
+
+
 def _checked_manifest(path: PathLike, kind: str) -> dict[str, Any]:
-    if not Path(path).exists():
+    folder = Path(path)
+    if not folder.exists():
         raise InputError(f"{path}: no such folder. Check the path.")
-    manifest = _read_manifest(Path(path))
+    version = _manifest_values(folder).get("version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this jaxmt reads up to {FORMAT_VERSION}. Upgrade jaxmt."
+        )
+    manifest = _read_manifest(folder)
+    if not manifest and (folder / MANIFEST).is_file() and any(folder.glob("*/*.npy")):
+        raise InputError(
+            f"{folder / MANIFEST} is damaged or cut short. Undo any edit, copy the folder again, or retrain."
+        )
     if not manifest:
         raise InputError(f"{path} is not a jaxmt {kind}: it has no readable {MANIFEST}. Check the path.")
-    if manifest["version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {manifest['version']}, and this jaxmt reads up to "
-            f"{FORMAT_VERSION}. Upgrade jaxmt."
-        )
     if manifest["kind"] != kind:
         raise InputError(f"{path} holds a jaxmt {manifest['kind']}, not a {kind}. Check the path.")
     return manifest
 
 
+def _manifest_values(folder: Path) -> dict[str, Any]:
+    try:
+        values = json.loads((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return values if isinstance(values, dict) and values.get("format") == "jaxmt" else {}
+
+
 def _read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest, or nothing if the folder is not ours."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError):
-        return {}
-    fields = {"version": int, "kind": str, "settings": dict, "array_bytes": dict}
-    is_ours = isinstance(manifest, dict) and manifest.get("format") == "jaxmt"
-    return manifest if is_ours and all(isinstance(manifest.get(k), t) for k, t in fields.items()) else {}
+    values = {"array_crc32": {}} | _manifest_values(folder)
+    fields = {"version": int, "kind": str, "settings": dict, "array_bytes": dict, "array_crc32": dict}
+    return values if all(isinstance(values.get(key), kind) for key, kind in fields.items()) else {}
 
 
 @contextmanager
@@ -121,20 +163,41 @@ def _replacing(final: Path) -> Iterator[Path]:
     new.mkdir(parents=True)
     try:
         yield new
-        if final.exists():
-            _carry_over_foreign_files(final, new)
-            is_working_folder = final == Path.cwd()
-            final.rename(old)
-            new.rename(final)
-            if is_working_folder:
-                os.chdir(final)
-        else:
-            new.rename(final)
-    finally:
-        if old.exists() and not final.exists():
-            old.rename(final)
-        shutil.rmtree(new, ignore_errors=True)
+        with _locked(final.parent, exclusive=True):
+            _swap(final, new, old)
         shutil.rmtree(old, ignore_errors=True)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+
+
+def _swap(final: Path, new: Path, old: Path) -> None:
+    if not final.exists():
+        new.rename(final)
+        return
+    _carry_over_foreign_files(final, new)
+    is_working_folder = final == Path.cwd()
+    try:
+        final.rename(old)
+        new.rename(final)
+    finally:
+        if not final.exists():
+            old.rename(final)
+    if is_working_folder:
+        os.chdir(final)
+
+
+@contextmanager
+def _locked(folder: Path, exclusive: bool) -> Iterator[None]:
+    """Keeps other runs from a swap that is half done. Where the system has no such locks, there is none."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        yield
 
 
 def _carry_over_foreign_files(old: Path, new: Path) -> None:

@@ -11,11 +11,19 @@ Pair = tuple[Path, Path] | None
 
 
 def match(
-    folder: Annotated[Path | None, Argument(help="A saved memory, or a model folder.", metavar="DIR")] = None,
-    files: Annotated[
-        Pair,
-        Option("--memory", metavar="SOURCE TARGET", help="Sentence pairs, line for line, in place of DIR."),
+    places: Annotated[
+        list[Path] | None, Argument(help="A saved memory, or a model folder.", metavar="[DIR]")
     ] = None,
+    first_file: Annotated[
+        str | None,
+        Option(
+            "--memory",
+            metavar="SOURCE TARGET | FILE",
+            help="In place of DIR: two files, line for line, or one of pairs (TMX, TSV, CSV).",
+        ),
+    ] = None,
+    source_lang: Annotated[str | None, Option(help="The source, among a file's languages.")] = None,
+    target_lang: Annotated[str | None, Option(help="The target, among a file's languages.")] = None,
     source: Annotated[
         str | None,
         Option("--input", "-i", help="One query a line. Default: standard input, unless saving or adding."),
@@ -40,20 +48,29 @@ def match(
     add: Annotated[
         Pair, Option(metavar="SOURCE TARGET", help="Add these pairs first. In DIR, they stay for good.")
     ] = None,
+    add_file: Annotated[
+        Path | None, Option(metavar="FILE", help="The same for one file of pairs (TMX, TSV, CSV).")
+    ] = None,
     save: Annotated[Path | None, Option(metavar="DIR", help="Save the memory in this folder.")] = None,
 ) -> None:
     """Find the nearest examples in a translation memory."""
-    if (folder is None) == (files is None):
-        raise InputError("Give either a folder or --memory SOURCE TARGET.")
+    # An option has a fixed number of values, so the TARGET of --memory arrives as an argument.
+    place = places[0] if places else None
+    if len(places or ()) > 1 or not (first_file or place) or (first_file and place and place.is_dir()):
+        raise InputError("Give either a folder or --memory SOURCE TARGET, or --memory FILE for pairs.")
+    folder = None if first_file else place
+    if add and add_file:
+        raise InputError("Give either --add or --add-file.")
     if classes and tagged:
         raise InputError("Give either --classes or --tagged.")
     if (classes or tagged) and cost != "class" and not save:
         raise InputError("Word classes only count under --cost class. Add that, or leave them out.")
-    if add and files and not save and source is None:
+    if (add or add_file) and first_file and not save and source is None:
         raise InputError("The added pairs would be kept nowhere. Give --save DIR, or queries with -i.")
     from jaxmt.examples.costs import Cost, Threshold
     from jaxmt.examples.memory import KIND, TranslationMemory
     from jaxmt.examples.word_classes import read_lexicon, read_tagged
+    from jaxmt.formats.joined_pairs import read_joined
     from jaxmt.pipeline.matching import match_stream
     from jaxmt.progress import log
     from jaxmt.storage import check_replaceable
@@ -68,17 +85,22 @@ def match(
     tags = read_lexicon(classes) if classes else read_tagged(tagged) if tagged else None
     added = Bitext.read(*add) if add else None
     with open_output(output) as stream:
-        if files:
-            memory = TranslationMemory.from_files(*files, classes=tags)
+        if first_file:
+            memory = TranslationMemory.from_files(
+                first_file, place, classes=tags, source_lang=source_lang, target_lang=target_lang
+            )
         else:
             memory = TranslationMemory.load(str(folder), classes=tags)
+        if add_file:
+            own = memory._preparation.languages
+            added = read_joined(add_file, (source_lang or own[0], target_lang or own[1]))
         if save:
             if cost == "class":
                 memory.match("", cost="class")  # Induces the classes, so that they are saved.
             memory.save(save)
         if added is not None:
             memory.add(added.source.lines(), added.target.lines())
-        if kept_in := save or (add and folder):
+        if kept_in := save or (added is not None and folder):
             log.info(f"{kept_in} holds {len(memory):,} pairs")
         if source or not kept_in:
             search = {"k": k, "cost": cost, "max_distance": max_distance, "min_match": min_match}

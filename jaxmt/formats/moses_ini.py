@@ -37,6 +37,7 @@ _MOSES_POPS = 1000 / DEFAULT_POP_LIMITS["cube"]
 _HARMLESS = {"threads", "verbose", "v", "factor-delimiter", "use-persistent-cache", "persistent-cache-size"}
 _FACTORS = "factors are not supported. Train the model on surface forms alone (factor 0)."
 _BINARY = "Give the text file that it was made from; gzip is fine."
+_ESCAPED_MARK = "# Words are escaped. For Moses, pass the input through escape-special-chars.perl."
 _BINARY_STARTS = (b"mmap lm", b"blmt", b"Qblmt", b"SRILM_BINARY")
 
 
@@ -49,7 +50,8 @@ class _Line(NamedTuple):
 class MosesIni:
     """`weights` and `labels` go by our feature names; `labels` has the ini's own name for each.
 
-    A model with a `glue_grammar` is hierarchical, and its `table` has rules.
+    A model with a `glue_grammar` is hierarchical, and its `table` has rules. `is_escaped` says that the
+    files' words are escaped, and that those of the input and the output are not.
     """
 
     table: Path | None = None
@@ -59,6 +61,7 @@ class MosesIni:
     labels: dict[str, str] = field(default_factory=dict)
     search: dict[str, Any] = field(default_factory=lambda: {"distortion_limit": -1})
     glue_grammar: Path | None = None
+    is_escaped: bool = False
 
 
 def read_ini(path: PathLike) -> MosesIni:
@@ -71,7 +74,10 @@ class _Reader:
         self.sections: dict[str, list[_Line]] = {}
         self.headings: dict[str, _Line] = {}
         self.is_chart, lines = False, None
-        for line in (_Line(number, text.strip()) for number, text in enumerate(read_lines(path), 1)):
+        for line in (
+            _Line(number, text.strip()) for number, text in enumerate(read_lines(path, compose=False), 1)
+        ):
+            self.ini.is_escaped |= line.text == _ESCAPED_MARK
             if heading := re.fullmatch(r"\[([\w-]+)\]\s*(#.*)?", line.text):
                 lines, self.headings[heading[1]] = self.sections.setdefault(heading[1], []), line
             elif text := re.sub(r"(^|\s)#.*", "", line.text).strip():
@@ -352,4 +358,5 @@ def ini_lines(ini: MosesIni, orders: dict[str, int], has_bars: bool) -> list[str
         "feature": features,
         "weight": [f"{name}= {' '.join(map(repr, values))}" for name, values in ini.weights.items()],
     }
-    return [str(line) for name, lines in sections.items() for line in (f"[{name}]", *lines, "")][:-1]
+    body = [str(line) for name, lines in sections.items() for line in (f"[{name}]", *lines, "")][:-1]
+    return [_ESCAPED_MARK, "", *body] if ini.is_escaped else body

@@ -24,12 +24,13 @@ def match_stream(
     shows_colours = not as_json and output.isatty() and not console.no_color and console.color_system
     lines_before = 0
     for block in [read_lines(source)] if is_file else read_blocks(source):
-        for number, line in enumerate(block, lines_before + 1):
+        tokenized = memory._preparation.source.prepared_lines(block)
+        for number, line in enumerate(tokenized, lines_before + 1):
             if (words := len(split_tokens(line))) > MAX_QUERY_WORDS:
                 raise InputError.at(display_name(source), number, f"the query {too_long(words)}")
         for at in range(0, len(block), _CHUNK_QUERIES):
-            queries = block[at : at + _CHUNK_QUERIES]
-            for query, matches in zip(queries, memory.match(queries, **search), strict=True):
+            chunk = slice(at, at + _CHUNK_QUERIES)
+            for query, matches in zip(tokenized[chunk], memory.match(block[chunk], **search), strict=True):
                 if shows_colours:
                     console.print(coloured(query, matches))
                 else:

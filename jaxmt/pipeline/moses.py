@@ -12,6 +12,7 @@ from jaxmt.decode.features import TRANSLATION, UNKNOWN_WORDS
 from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
+from jaxmt.formats.moses_escapes import ngrams_with_escapes, table_with_escapes
 from jaxmt.formats.moses_ini import ini_lines, read_ini
 from jaxmt.formats.moses_rules import read_glue_grammar, read_rule_table
 from jaxmt.formats.moses_tables import read_phrase_table, with_reordering_table
@@ -41,16 +42,18 @@ def load_moses(path: PathLike) -> System:
     ini = read_ini(path)
     assert ini.table is not None
     search = validated(SearchSettings, ini.search, file=(display_name(path), []))
-    models = {name: _language_model(file) for name, file in ini.language_models.items()}
+    models = {name: _language_model(file, ini.is_escaped) for name, file in ini.language_models.items()}
     scores = len(ini.weights[TRANSLATION])
     model: Model
     if ini.glue_grammar:
         grammar = _grammar(ini.table, scores)
+        grammar = table_with_escapes(grammar, escape=False) if ini.is_escaped else grammar
         model = ChartModel(
             grammar, models, read_glue_grammar(ini.glue_grammar, len(ini.weights[GLUE]), grammar)
         )
     else:
-        model = PhraseModel(_phrase_table(ini.table, ini.reordering_table, scores), models)
+        table = _phrase_table(ini.table, ini.reordering_table, scores)
+        model = PhraseModel(table_with_escapes(table, escape=False) if ini.is_escaped else table, models)
     # Unknown words are penalized even if the ini does not say so. Other features that it lacks count nothing.
     absent = model.features.named(np.zeros(model.features.size)) | {UNKNOWN_WORDS: [1.0]}
     labels = {
@@ -72,8 +75,12 @@ def _grammar(path: Path, scores: int) -> Grammar:
     return Grammar.from_arrays(arrays)
 
 
-def _language_model(path: Path) -> LmFeature:
-    return LmFeature.from_arrays(parsed([path], "arpa", lambda: LanguageModel(read_arpa(path)).to_arrays()))
+def _language_model(path: Path, is_escaped: bool) -> LmFeature:
+    def parse() -> Arrays:
+        ngrams = read_arpa(path)
+        return LanguageModel(ngrams_with_escapes(ngrams, escape=False) if is_escaped else ngrams).to_arrays()
+
+    return LmFeature.from_arrays(parsed([path], ("arpa", is_escaped), parse))
 
 
 def export_moses(system: System, folder: Path, filter_text: Corpus | None = None) -> None:
@@ -97,7 +104,14 @@ def export_moses(system: System, folder: Path, filter_text: Corpus | None = None
         name: values for name, values in system.weights.items() if name not in [*left_out, MISMATCHES]
     }
     ini.search = system.search.model_dump()
-    has_bars = any(
+    ngrams = {name: lm.ngrams for name, lm in models.items()}
+    if ini.is_escaped:
+        log.warning(
+            "Moses could not read some words as they are, so all are escaped. Pass its input through "
+            "escape-special-chars.perl, and its output through deescape-special-chars.perl."
+        )
+        ngrams = {name: ngrams_with_escapes(each, escape=True) for name, each in ngrams.items()}
+    has_bars = not ini.is_escaped and any(
         "|" in word for side in (table.source_vocabulary, table.target_vocabulary) for word in side.words
     )
     contents: dict[Path, Iterable[str]] = {
@@ -107,7 +121,7 @@ def export_moses(system: System, folder: Path, filter_text: Corpus | None = None
             *ini_lines(ini, {name: lm.order for name, lm in models.items()}, has_bars),
         ],
         **rule_contents,
-        **{ini.language_models[name]: arpa_lines(lm.ngrams) for name, lm in models.items()},
+        **{ini.language_models[name]: arpa_lines(each) for name, each in ngrams.items()},
     }
     folder.mkdir(parents=True, exist_ok=True)
     with progress(f"Writing {count:,} {system.model.rule_name} to {folder}"), ExitStack() as files:

@@ -1,6 +1,6 @@
 """Text as integer arrays: where strings stop."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
 
@@ -9,7 +9,7 @@ import numpy as np
 from jaxmt.arrays import Ragged
 from jaxmt.errors import InputError
 from jaxmt.text.numbering import Numbering
-from jaxmt.text.reader import PathLike, read_blocks
+from jaxmt.text.reader import PathLike, composed, read_blocks
 from jaxmt.text.vocabulary import Vocabulary
 
 _BLOCK_LINES = 10_000
@@ -22,11 +22,13 @@ def split_tokens(line: str) -> list[str]:
 
 def without_line_end(line: str, number: int) -> str:
     """A sentence given from Python: it may keep its line end, as lines of an open file do."""
+    if not isinstance(line, str):
+        raise InputError(f"Sentence {number} is of type {type(line).__name__}. Give one sentence a string.")
     if line.endswith("\n"):
         line = line[:-1].removesuffix("\r")
     if "\n" in line:
         raise InputError(f"Sentence {number} has a line break inside it. Give one sentence a string.")
-    return line
+    return composed(line)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,13 @@ class Corpus:
         new_ids[order] = np.arange(len(order))
         vocabulary = Vocabulary(words[old] for old in order.tolist())
         return Corpus(self.sentences.with_values(new_ids[self.sentences.values]), vocabulary)
+
+    def respelled(self, spell: Callable[[str], str]) -> "Corpus":
+        """The text with each word replaced. Words that come out alike become one."""
+        words = list(map(spell, self.vocabulary.words))
+        vocabulary = Vocabulary(dict.fromkeys(words))
+        ids = vocabulary.ids(words)[self.sentences.values]
+        return Corpus(self.sentences.with_values(ids), vocabulary).renumbered()
 
     def ids_in(self, vocabulary: Vocabulary) -> Ragged:
         """The sentences in another vocabulary's ids, with `UNKNOWN` for the words that it lacks."""

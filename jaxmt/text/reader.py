@@ -1,25 +1,43 @@
-"""The one reader of text input: UTF-8, plain or gzipped, from a file or from standard input (`-`).
+"""The one reader of text input, from a file or from standard input (`-`), however it was saved.
 
 Lines end at LF or CRLF. A CR alone ends lines only in a file that has no LF. No other character does.
 """
 
-import codecs
 import os
 import sys
-import zlib
+import unicodedata
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from itertools import chain
 from typing import Any
 
 from jaxmt.errors import InputError
+from jaxmt.text.compression import decompressed
+from jaxmt.text.encodings import decoded, is_encoding
 
 PathLike = str | os.PathLike[str]
 
 STANDARD_STREAM = "-"
+MAX_LINE_CHARACTERS = 2_000_000
 _BLOCK_BYTES = 1 << 20
-_GZIP_MAGIC = b"\x1f\x8b"
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_BYTE_ORDER_MARK = "\ufeff"
+
+# Not a context variable: files are also read in worker threads.
+_assumed_encodings: list[str | None] = [None]
+
+
+@contextmanager
+def assume_encoding(name: str | None) -> Iterator[None]:
+    """Within this block, read the inputs that are not Unicode in this encoding, and do not refuse them."""
+    if name is not None and not is_encoding(name):
+        raise InputError(
+            f"{name!r} is no encoding. Give a name such as cp1252, koi8-r, gb18030 or shift-jis."
+        )
+    _assumed_encodings.append(name)
+    try:
+        yield
+    finally:
+        _assumed_encodings.pop()
 
 
 def display_name(path: PathLike) -> str:
@@ -27,29 +45,49 @@ def display_name(path: PathLike) -> str:
     return "standard input" if path == STANDARD_STREAM else os.fspath(path)
 
 
-def read_lines(path: PathLike) -> list[str]:
-    """All lines, without their ends."""
-    return list(chain.from_iterable(read_blocks(path)))
+def composed(line: str) -> str:
+    """Accents joined to their letters (NFC), and no byte-order mark, which joining files leaves anywhere."""
+    return unicodedata.normalize("NFC", line.lstrip(_BYTE_ORDER_MARK))
+
+
+def read_lines(path: PathLike, compose: bool = True) -> list[str]:
+    """All lines, without their ends. A file that names other files is not to be composed."""
+    return list(chain.from_iterable(line_blocks(read_text(path), display_name(path), compose)))
 
 
 def read_blocks(path: PathLike) -> Iterator[list[str]]:
     """The lines in blocks. A block never waits for more input, so a typed line is a block at once."""
+    return line_blocks(read_text(path), display_name(path))
+
+
+def read_text(path: PathLike) -> Iterator[str]:
+    """The characters as they arrive, for formats that do not go by lines."""
     name = display_name(path)
-    lines_before = 0
-    pending: list[bytes] = []
-    for chunk in _decompressed(_chunks(path), name):
-        complete, newline, rest = chunk.rpartition(b"\n")
-        if newline:
-            lines = _decode(b"".join([*pending, complete, newline]), name, lines_before)
+    pieces = filter(
+        None, decoded(decompressed(_chunks(path), name, _BLOCK_BYTES), name, _assumed_encodings[-1])
+    )
+    yield next(pieces, "").removeprefix(_BYTE_ORDER_MARK)
+    yield from pieces
+
+
+def line_blocks(pieces: Iterator[str], name: str, compose: bool = True) -> Iterator[list[str]]:
+    lines_before, line_end, rest = 0, "\n", ""
+    for piece in pieces:
+        text = rest + piece
+        if lines_before == 0 and len(text) > MAX_LINE_CHARACTERS and "\n" not in text:
+            line_end = "\r"
+        if line_end == "\r":
+            text = text.replace("\r", "\n")
+        *lines, rest = text.split("\n")
+        # A piece is shorter than the limit, so only a line that has been waiting can be over it.
+        if len(lines[0] if lines else rest) > MAX_LINE_CHARACTERS:
+            problem = f"the line has more than {MAX_LINE_CHARACTERS:,} characters. Give one sentence a line."
+            raise InputError.at(name, lines_before + 1, problem)
+        if lines:
             lines_before += len(lines)
-            pending = []
-            yield lines
-        pending.append(rest)
-    tail = b"".join(pending)
-    if lines_before == 0:
-        tail = tail.replace(b"\r", b"\n")
-    if tail and tail != codecs.BOM_UTF8:
-        yield _decode(tail.removesuffix(b"\n") + b"\n", name, lines_before)
+            yield _tidy(lines, text, compose)
+    if rest:
+        yield _tidy(rest.removesuffix("\r").split("\r") if lines_before == 0 else [rest], rest, compose)
 
 
 def require_equal_lengths(*inputs: tuple[object, int]) -> None:
@@ -77,45 +115,21 @@ def _chunks(path: PathLike) -> Iterator[bytes]:
         raise InputError(f"{display_name(path)} cannot be read: {error.strerror}.") from None
 
 
-def _decompressed(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head = next(chunks, b"")
-    if head == _GZIP_MAGIC[:1]:
-        head += next(chunks, b"")
-    if not head.startswith(_GZIP_MAGIC):
-        yield from chain([head], chunks)
-        return
-    damaged = InputError(f"{name}: the gzip data is damaged or cut short. Copy or download the file again.")
-    member = zlib.decompressobj(_GZIP_WINDOW)
-    for chunk in chain([head], chunks):
-        # Concatenated gzip files are one file, and archivers may pad it with zeros.
-        while chunk := chunk.lstrip(b"\0") if member.eof else chunk:
-            if member.eof:
-                member = zlib.decompressobj(_GZIP_WINDOW)
-            try:
-                yield member.decompress(chunk, _BLOCK_BYTES)
-            except zlib.error:
-                raise damaged from None
-            chunk = member.unused_data if member.eof else member.unconsumed_tail
-    yield member.flush()
-    if not member.eof:
-        raise damaged
+def _tidy(lines: list[str], text: str, compose: bool) -> list[str]:
+    """`text` holds the lines. Looking at it as a whole spares most files a loop over them."""
+    if "\r" in text:
+        lines = [line.rstrip("\r") for line in lines]
+    if (
+        compose
+        and not _is_latin1(text)
+        and (_BYTE_ORDER_MARK in text or not unicodedata.is_normalized("NFC", text))
+    ):
+        lines = list(map(composed, lines))
+    return lines
 
 
-def _decode(data: bytes, name: str, lines_before: int) -> list[str]:
-    """The lines of `data`, which ends with LF."""
-    if lines_before == 0:
-        data = data.removeprefix(codecs.BOM_UTF8)
+def _is_latin1(text: str) -> bool:
     try:
-        text = data.decode()
-        # UTF-16 without a byte-order mark is often valid UTF-8, but full of NULs.
-        bad_byte = data.find(b"\0")
-    except UnicodeDecodeError as error:
-        bad_byte = error.start
-    if bad_byte >= 0:
-        raise InputError.at(
-            name,
-            lines_before + data.count(b"\n", 0, bad_byte) + 1,
-            f"byte 0x{data[bad_byte]:02x} is not UTF-8 text. Save the file as UTF-8, for example with "
-            "`iconv -f ITS-ENCODING -t utf-8`.",
-        )
-    return text.replace("\r\n", "\n").split("\n")[:-1]
+        return text.isascii() or bool(text.encode("latin-1"))
+    except UnicodeEncodeError:
+        return False

@@ -23,6 +23,7 @@ _EMPTY_ELEMENT = "-NONE-"
 _ESCAPES = {"-lrb-": "(", "-rrb-": ")", "-lsb-": "[", "-rsb-": "]", "-lcb-": "{", "-rcb-": "}"}
 _ESCAPES |= {"``": '"', "''": '"', "\\/": "/", "\\*": "*"}
 _LEAST_MATCHING_SHARE = 0.5
+MAX_DEPTH = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,8 @@ def _parse(text: str) -> tuple[Sequence[tuple[int, int, str]], list[str]]:
             spans.append((len(words), len(words) + 1, tag))
             words.append(tagged_word)
         elif opening:
+            if len(unclosed) == MAX_DEPTH:
+                raise ValueError(f"the tree is more than {MAX_DEPTH:,} brackets deep")
             unclosed.append(len(spans))
             spans.append((len(words), len(words), label))
         elif closing:

@@ -1,6 +1,5 @@
 """The one writer of text output: UTF-8 with LF, to standard output or, all or nothing, to a file."""
 
-import gzip
 import io
 import os
 import secrets
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from jaxmt.errors import InputError
+from jaxmt.text.compression import compressing
 from jaxmt.text.reader import STANDARD_STREAM, PathLike
 
 
@@ -24,7 +24,8 @@ def temporary_sibling(path: Path) -> Path:
 def open_output(path: PathLike | None) -> Iterator[TextIO]:
     """Write to standard output (`None` or `-`), or to a file that changes only if the block succeeds.
 
-    A name that ends in `.gz` is compressed. Open the output before long work, so that a bad path fails early.
+    A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed. Open the output before long work, so that
+    a bad path fails early.
     """
     if path is None or path == STANDARD_STREAM:
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -47,7 +48,7 @@ def open_output(path: PathLike | None) -> Iterator[TextIO]:
         ) from None
     try:
         with raw:
-            binary = gzip.GzipFile("", "wb", 4, raw, mtime=0) if given.suffix == ".gz" else raw
+            binary = compressing(raw, given.suffix)
             with io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as stream:
                 yield stream
         if not is_stream:
