@@ -51,8 +51,10 @@ def show(
         str | None, Option(metavar="FILE", help="Gold links for the first lines: i-j sure, i?j possible.")
     ] = None,
     memory: Annotated[
-        tuple[Path, Path] | None, Option(metavar="SOURCE TARGET", help="Show matches among these pairs.")
+        str | None, Option(metavar="SOURCE TARGET | FILE", help="Show matches among these pairs.")
     ] = None,
+    source_lang: Annotated[str | None, Option(help="The source, among a file's languages.")] = None,
+    target_lang: Annotated[str | None, Option(help="The target, among a file's languages.")] = None,
     match: Annotated[
         bool, Option("--match", help="Show matches in a model's memory, not translations.")
     ] = False,
@@ -76,9 +78,12 @@ def show(
     _require_for(subject, "Matches", given(match=match or None, k=k, cost=cost))
     translating = given(examples=examples, prefer_examples=prefer_examples or None, dictionary=dictionary)
     _require_for(subject, "Translations", translating | settings)
+    languages = source_lang, target_lang
+    if any(languages) and paths and memory is None:
+        raise InputError("Languages choose among those of -i BITEXT or --memory. Leave them out.")
     chosen = ChosenLines.parse("1-" if lines is None else lines)
     written_as = form or _form_of(output)
-    _require_no_input(output, [*paths, source, links, gold, dictionary, *(memory or ())])
+    _require_no_input(output, [*paths, source, links, gold, dictionary, memory])
 
     figures: Iterable[Figure]
     with open_output(output) as stream:
@@ -87,13 +92,18 @@ def show(
             from jaxmt.pipeline.showing import alignment_figures
             from jaxmt.text.bitext import Bitext
 
-            bitext = Bitext.read(paths[0], paths[1]) if paths else read_joined(str(source))
+            bitext = Bitext.read(paths[0], paths[1]) if paths else read_joined(str(source), languages)
             figures = alignment_figures(bitext, chosen if lines else None, links, load, gold)
         elif subject == "Matches":
             from jaxmt.examples.memory import TranslationMemory
             from jaxmt.pipeline.showing import match_figures
 
-            searched = TranslationMemory.from_files(*memory) if memory else TranslationMemory.load(paths[0])
+            if memory is None:
+                searched = TranslationMemory.load(paths[0])
+            else:
+                searched = TranslationMemory.from_files(
+                    memory, *paths, source_lang=source_lang, target_lang=target_lang
+                )
             figures = match_figures(searched, source or "-", chosen, k or 1, cost == "class")
         else:
             from jaxmt.pipeline.examples import with_examples
@@ -109,7 +119,8 @@ def show(
 def _subject(paths: list[str], source: str | None, has_memory: bool, match: bool) -> str:
     from jaxmt.storage import folder_kind
 
-    if has_memory and not paths:
+    # An option has a fixed number of values, so the TARGET of --memory arrives as an argument.
+    if has_memory and len(paths) <= 1:
         return "Matches"
     if not has_memory and len(paths) == (0 if source else 2):
         return "Alignments"

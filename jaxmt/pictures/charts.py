@@ -43,7 +43,7 @@ def line_chart(title: str, values: Sequence[float], step: str, marks_best: bool 
 
 def bar_chart(values: Mapping[str, float], labels: Sequence[str]) -> Drawing:
     left = 10 + max(width_of(shortened(name), SIZE) for name in values)
-    longest, parts = max(values.values()) or 1, []
+    longest, parts = max(values.values()) or 1, list[str]()
     for row, ((name, value), label) in enumerate(zip(values.items(), labels, strict=True)):
         middle, length = _ROW * (row + 0.5), max(_WIDTH * value / longest, 1)
         parts += (

@@ -76,7 +76,7 @@ def stacked(drawings: Iterable[Drawing], gap: float) -> Drawing:
 
 def legend(entries: Sequence[tuple[str, str]], mark_size: float) -> Drawing:
     """From (a mark drawn at the origin, what it means)."""
-    left, parts = 0.0, []
+    left, parts = 0.0, list[str]()
     for mark, meaning in entries:
         parts += moved(left, 0, mark), text(left + mark_size + 4, mark_size / 2, meaning, font_size=SMALL)
         left += mark_size + 14 + width_of(meaning, SMALL)
