@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 log = logging.getLogger("jaxmt")
 
@@ -24,6 +25,41 @@ class _StandardErrorHandler(logging.Handler):
 
 _handler = _StandardErrorHandler()
 _bar_is_live = False
+_recordings: list["Recording"] = []
+_depth = 0
+_is_quiet = False
+
+
+class Recording(NamedTuple):
+    """Each outermost step with its seconds, and series of values by name."""
+
+    seconds: list[tuple[str, float]]
+    series: dict[str, list[float]]
+
+
+@contextmanager
+def recording() -> Iterator[Recording]:
+    _recordings.append(Recording([], {}))
+    try:
+        yield _recordings[-1]
+    finally:
+        _recordings.pop()
+
+
+def record(name: str, value: float) -> None:
+    for each in _recordings:
+        each.series.setdefault(name, []).append(value)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Steps in here are too many to show."""
+    global _is_quiet
+    before, _is_quiet = _is_quiet, True
+    try:
+        yield
+    finally:
+        _is_quiet = before
 
 
 def show_messages(quiet: bool = False) -> None:
@@ -35,11 +71,21 @@ def show_messages(quiet: bool = False) -> None:
 @contextmanager
 def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """Show a step while it runs and log its time. Yields a function that takes the units just done."""
-    started = time.perf_counter()
+    global _depth
+    if _is_quiet:
+        yield lambda _: None
+        return
+    started, _depth = time.perf_counter(), _depth + 1
     wants_bar = _handler in log.handlers and log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
-    with (_bar if wants_bar and not _bar_is_live else _lines)(description, total) as advance:
-        yield advance
-    log.info(f"{description}: {time.perf_counter() - started:.1f} s")
+    try:
+        with (_bar if wants_bar and not _bar_is_live else _lines)(description, total) as advance:
+            yield advance
+    finally:
+        _depth -= 1
+    seconds = time.perf_counter() - started
+    log.info(f"{description}: {seconds:.1f} s")
+    for each in _recordings if _depth == 0 else ():
+        each.seconds.append((description, seconds))
 
 
 @contextmanager

@@ -44,12 +44,14 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
-def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def map_in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int = 0
+) -> Iterator[Result]:
     """`map` in order, with a call in flight on every core.
 
     XLA runs most of a loop body on one core, and both it and NumPy release the interpreter lock.
     """
-    threads = thread_count()
+    threads = threads or thread_count()
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[Result]] = deque()
     try:

@@ -2,24 +2,24 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple, overload
+from dataclasses import dataclass
+from typing import Any, overload
 
 import numpy as np
 
-from jaxmt.align.batching import Grid, Parses
 from jaxmt.align.choices import Symmetrization
-from jaxmt.align.decoding import Decoded, Decoding, decode, pair_scores
+from jaxmt.align.corpus_links import CorpusAligner, fit
+from jaxmt.align.decoding import Decoded, Decoding, pair_scores
 from jaxmt.align.settings import AlignSettings
 from jaxmt.align.trained import TrainedModel
-from jaxmt.align.training import train, training_grid
 from jaxmt.arrays import Ragged
 from jaxmt.errors import InputError
 from jaxmt.formats.lexicons import read_priors
 from jaxmt.storage import Stored, load_folder, save_folder
-from jaxmt.text.bitext import Bitext
+from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.reader import PathLike
+from jaxmt.text.shards import Shards
 from jaxmt.text.trees import Trees
 
 KIND = "word aligner"
@@ -27,15 +27,19 @@ KIND = "word aligner"
 Sentences = Iterable[str | Sequence[str]]
 
 
-class Alignment(NamedTuple):
+@dataclass(frozen=True)
+class Alignment:
     """One pair's zero-based (source, target) links, the probability of each, and the pair's score.
 
     The score is about 0 or less for unrelated sentences, and -inf for a pair that could not be aligned.
+    `source` and `target` are its tokens.
     """
 
     links: list[tuple[int, int]]
     probabilities: list[float]
     score: float
+    source: list[str]
+    target: list[str]
 
     def __str__(self) -> str:
         return " ".join(f"{source}-{target}" for source, target in self.links)
@@ -58,13 +62,14 @@ class Aligner:
         *,
         trees: PathLike | Iterable[str] | None = None,
         priors: PathLike | None = None,
+        gold: PathLike | None = None,
         resume: bool = False,
         max_length: int = 100,
         max_ratio: float = 9.0,
     ) -> "Aligner":
-        """Train on two files or two lists of sentences. With `resume`, add them to what is already learned."""
-        bitext = _bitext(source, target)
-        self._fit(training_grid(bitext, self._parses(trees, bitext), max_length, max_ratio), priors, resume)
+        """Train on two files or lists of sentences. With `resume`, add them to what is already learned."""
+        corpus = CorpusAligner(_shards(source, target), self._trees(trees))
+        self._fit(corpus, PairLimits(max_length, max_ratio), priors, gold, resume)
         return self
 
     @overload
@@ -98,7 +103,7 @@ class Aligner:
         symmetrize: Symmetrization | None = None,
         threshold: float | None = None,
     ) -> Alignment | list[Alignment]:
-        """Two strings are one pair, and give one result. Two lists of sentences, or two `Path`s, give a list."""
+        """Two strings are one pair, and give one result. Two lists of sentences or `Path`s give a list."""
         if isinstance(source, str) != isinstance(target, str):
             raise InputError("Give two strings for one pair, or two lists of sentences, but not one of each.")
         if isinstance(source, str):
@@ -109,10 +114,12 @@ class Aligner:
                 symmetrize=symmetrize,
                 threshold=threshold,
             )[0]
-        bitext = _bitext(source, target)
+        corpus = CorpusAligner(_shards(source, target), self._trees(trees))
         settings = self._settings.updated(symmetrize=symmetrize, threshold=threshold)
         how = Decoding(settings.symmetrization(), settings.threshold)
-        return _alignments(bitext, decode(self._model, bitext, how, self._parses(trees, bitext)))
+        return [
+            one for part in corpus.decode(self._model, how) for one in _alignments(part.bitext, part.decoded)
+        ]
 
     def translations(self, word: str, *, reverse: bool = False) -> dict[str, float]:
         """A source word's translations with their probabilities, the likeliest first; or a target word's."""
@@ -130,6 +137,7 @@ class Aligner:
             "model": ",".join(map(str, recipe.stages)),
             "agreement": recipe.agreement,
             "backoff": recipe.backoff,
+            "symmetrize": "itg" if self._settings.symmetrization() == "itg" else self._settings.symmetrize,
         }
         save_folder(folder, KIND, Stored(settings, self._model.to_arrays()))
 
@@ -151,28 +159,29 @@ class Aligner:
             raise InputError("This aligner has not been trained. Call fit() first, or use Aligner.load().")
         return self._trained
 
-    def _fit(self, grid: Grid, priors: PathLike | None, resume: bool) -> None:
-        """Going on means more of the last model."""
-        recipe = self._settings.recipe()
-        if resume:
-            recipe = replace(recipe, stages=recipe.stages[-1:])
+    def _fit(
+        self,
+        corpus: CorpusAligner,
+        limits: PairLimits,
+        priors: PathLike | None,
+        gold: PathLike | None,
+        resume: bool,
+    ) -> None:
         known = None if priors is None else read_priors(priors)
-        self._trained = train(grid, recipe, known, self._model if resume else None)
+        self._trained = fit(corpus, self._settings, limits, known, self._model if resume else None, gold)
 
-    def _parses(self, trees: PathLike | Iterable[str] | None, bitext: Bitext) -> Parses | None:
+    def _trees(self, trees: PathLike | Iterable[str] | None) -> Trees | None:
         if trees is None:
             return None
         if not self._settings.recipe().uses_trees:
             raise InputError("Only the model tree-hmm uses trees. Choose it, or leave the trees out.")
-        return Parses.of(
-            Trees.read(trees) if isinstance(trees, str | os.PathLike) else Trees.from_lines(trees), bitext
-        )
+        return Trees.read(trees) if isinstance(trees, str | os.PathLike) else Trees.from_lines(trees)
 
 
-def _bitext(source: PathLike | Sentences, target: PathLike | Sentences) -> Bitext:
+def _shards(source: PathLike | Sentences, target: PathLike | Sentences) -> Shards:
     if isinstance(source, str | os.PathLike) and isinstance(target, str | os.PathLike):
-        return Bitext.read(source, target)
-    return Bitext(_corpus(source), _corpus(target))
+        return Shards.read(source, target)
+    return Shards(Bitext(_corpus(source), _corpus(target)))
 
 
 def _corpus(text: PathLike | Sentences) -> Corpus:
@@ -193,4 +202,5 @@ def _line(sentence: str | Sequence[str], number: int) -> str:
 def _alignments(bitext: Bitext, decoded: Decoded) -> list[Alignment]:
     probabilities = Ragged(decoded.probabilities, decoded.links.by_line().offsets).tolist()
     scores = pair_scores(bitext, decoded.log_ratios).tolist()
-    return list(map(Alignment, decoded.links.tolist(), probabilities, scores))
+    words = (map(side.words, range(len(side))) for side in (bitext.source, bitext.target))
+    return list(map(Alignment, decoded.links.tolist(), probabilities, scores, *words))

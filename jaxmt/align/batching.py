@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt import hosts
 from jaxmt.align.spelling import likeness, spellings_of
 from jaxmt.arrays import Ragged, ladder, number_distinct, padded_to, run_starts
+from jaxmt.devices import scaled
 from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.trees import Trees
@@ -37,6 +39,9 @@ class Parses(NamedTuple):
     @classmethod
     def of(cls, trees: Trees, bitext: Bitext) -> "Parses":
         return cls(trees.side_in(bitext), trees.depths())
+
+    def take(self, rows: np.ndarray) -> "Parses":
+        return Parses(self.side, (self.depths[0].take(rows), self.depths[1].take(rows)))
 
 
 class Batch(NamedTuple):
@@ -94,6 +99,10 @@ class Grid:
     def vocabularies(self) -> list[Vocabulary]:
         return [self.bitext.source.vocabulary, self.bitext.target.vocabulary]
 
+    def own_batches(self) -> list[Batch]:
+        """This host's. The cells of the others are never filled, and take no memory."""
+        return _own(self.batches)
+
     @cached_property
     def likeness(self) -> np.ndarray:
         """Of each word pair's spellings."""
@@ -108,6 +117,16 @@ class Grid:
             if not batch.is_long:
                 np.add.at(counts, tuple(batch.lengths), batch.weights)
         return counts
+
+
+def padded_cells(lengths: np.ndarray) -> np.ndarray:
+    """About how many cells each pair takes in a batch, from `side × line`."""
+    longer = lengths.max(axis=0).astype(np.int64)
+    return np.where(longer <= MAX_WORDS, np.square(np.maximum(longer + 2, 8)), 0)
+
+
+def _own(batches: list[Batch]) -> list[Batch]:
+    return [batch for number, batch in enumerate(batches) if hosts.is_own(number)]
 
 
 def word_rows(grid: Grid) -> int:
@@ -158,7 +177,11 @@ def _batches(
 
     def of_width(width: int) -> list[Batch]:
         members = np.flatnonzero(width_of_row == width)
-        size = 1 if are_few or width > DENSE_WIDTH else max(_BATCH_CELLS // width**2 // 16 * 16, 8)
+        size = (
+            1
+            if are_few or width > DENSE_WIDTH
+            else max(scaled(_BATCH_CELLS) // width**2 // 16 * 16, scaled(8))
+        )
         values = np.stack([column.take(rows[members]).padded(width, 0) for column in columns], axis=1)
         batches = []
         for start in range(0, len(members), size):
@@ -199,13 +222,21 @@ def _number_cells(batches: list[Batch], source_words: int, target_words: int) ->
         kinds = [~is_frequent & is_target[:, None], is_frequent & is_source & (target >= width)[:, None]]
         return [(places.astype(np.int32), keys.take(places)) for places in map(np.flatnonzero, kinds)]
 
-    def number(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, Ragged]:
-        keys = np.concatenate([keys for _, keys in parts])
+    def number(kind: int) -> tuple[np.ndarray, Ragged]:
+        parts = [kinds[kind][1] for kinds in rare]
+        keys = np.concatenate([np.zeros(0, key_type), *parts])
         first, numbers = number_distinct(keys)
-        return keys[first], Ragged.from_lengths(numbers.astype(np.int32), [len(keys) for _, keys in parts])
+        return keys[first], Ragged.from_lengths(numbers.astype(np.int32), list(map(len, parts)))
 
+    batches = _own(batches)
     rare = list(map_in_threads(split, batches))
-    distinct, numbers = zip(*map_in_threads(number, zip(*rare, strict=True)), strict=True)
+    distinct, numbers = map(list, zip(*map_in_threads(number, range(2)), strict=True))
+    if len(everywhere := hosts.gathered(distinct)) > 1:
+        for kind, keys in enumerate(zip(*everywhere, strict=True)):
+            own, distinct[kind] = distinct[kind], np.unique(np.concatenate(keys))
+            numbers[kind] = numbers[kind].with_values(
+                np.searchsorted(distinct[kind], own)[numbers[kind].values]
+            )
     for row, batch in enumerate(batches):
         for kind, before in enumerate([0, len(distinct[0])]):
             np.put(batch.cells, rare[row][kind][0], numbers[kind][row] + (height * width + before))

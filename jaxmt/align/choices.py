@@ -5,5 +5,5 @@ from typing import Literal
 Heuristic = Literal[
     "forward", "reverse", "intersect", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"
 ]
-Symmetrization = Literal["posterior", Heuristic]
+Symmetrization = Literal["posterior", "itg", Heuristic]
 LexiconFormat = Literal["marian", "fast_align", "dictionary"]

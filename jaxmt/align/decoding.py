@@ -2,24 +2,27 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from jaxmt import hosts
 from jaxmt.align.batching import MAX_WORDS, Batch, Grid, Parses
 from jaxmt.align.choices import Symmetrization
+from jaxmt.align.expectation import models_of
+from jaxmt.align.itg import LEAST_POSTERIOR, Proposed
 from jaxmt.align.links import Links
-from jaxmt.align.models import MODELS
 from jaxmt.align.models.base import Purpose
 from jaxmt.align.settings import DEFAULT_THRESHOLD
 from jaxmt.align.symmetrize import symmetrize
-from jaxmt.align.tables import Tables
-from jaxmt.align.trained import TrainedModel
+from jaxmt.align.tables import Tables, no_shares
+from jaxmt.align.trained import Linking, TrainedModel
 from jaxmt.arrays import Ragged, run_starts
+from jaxmt.devices import Replicated, map_on_devices
+from jaxmt.errors import InputError
 from jaxmt.progress import progress
-from jaxmt.runtime import enable_compilation_cache, map_in_threads
+from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.bitext import Bitext
 from jaxmt_kernels.alignment import DENSE_WIDTH, NULL
 from jaxmt_kernels.lexical import link_probabilities
@@ -71,6 +74,11 @@ def decode(
 ) -> Decoded:
     """Align every line. A `grid` from training saves building it again."""
     enable_compilation_cache()
+    if how.method == "itg":
+        candidates = replace(how, method="posterior", threshold=how.threshold or LEAST_POSTERIOR)
+        found = decode(model, bitext, candidates, parses, grid, first_line)
+        is_taken, _ = _proposed(model, bitext, found).best(_linking(model).weights)
+        return found._replace(links=found.links.keep(is_taken), probabilities=found.probabilities[is_taken])
     results: list[_BatchResult] = []
     # Row 0 of the results is an empty one, for lines that are not aligned.
     place, rows = np.zeros(len(bitext), np.int64), 1
@@ -109,6 +117,21 @@ def decode(
     return Decoded(links, probabilities, log_ratios[:, place], best)
 
 
+def proposed_links(model: TrainedModel, bitext: Bitext, parses: Parses | None) -> Proposed:
+    """The candidates among which the ITG aligner chooses."""
+    return _proposed(model, bitext, decode(model, bitext, Decoding("posterior", LEAST_POSTERIOR), parses))
+
+
+def _proposed(model: TrainedModel, bitext: Bitext, found: Decoded) -> Proposed:
+    return Proposed.of(bitext, found.links, found.probabilities, model.lexicon, _linking(model).meetings)
+
+
+def _linking(model: TrainedModel) -> Linking:
+    if model.linking is None:
+        raise InputError("This aligner was not trained for ITG links. Train one with --model itg.")
+    return model.linking
+
+
 def _grids(bitext: Bitext, parses: Parses | None, ready: Grid | None, first_line: int) -> Iterator[Grid]:
     """Very long pairs go into grids of their own, a few at a time, to bound memory."""
     lengths = bitext.lengths
@@ -133,13 +156,15 @@ def _grids(bitext: Bitext, parses: Parses | None, ready: Grid | None, first_line
 
 def _decode_grid(trained: TrainedModel, grid: Grid, how: Decoding) -> list[_BatchResult]:
     recipe = trained.recipe
-    tables = Tables(grid, recipe, trained.lexicon)
-    models = [MODELS[recipe.model](recipe, side) for side in recipe.directions]
-    parameters = jax.device_put(trained.parameters_for(grid))
+    models = models_of(recipe, recipe.model)
+    shared = Replicated((Tables(grid, recipe, trained.lexicon).lookup, trained.parameters_for(grid)))
     chooses_best = how.method != "posterior" and how.threshold is None
 
     def decode_batch(batch: Batch) -> _BatchResult:
-        inputs = list(zip(models, parameters, tables.evidence(batch), strict=True))
+        lookup, parameters = shared.here()
+        inputs = list(
+            zip(models, parameters, lookup.evidence(recipe, batch, no_shares(recipe, batch)), strict=True)
+        )
         found = [
             model.expect(values, evidence, batch, Purpose.POSTERIORS) for model, values, evidence in inputs
         ]
@@ -165,13 +190,29 @@ def _decode_grid(trained: TrainedModel, grid: Grid, how: Decoding) -> list[_Batc
             [_rows(cells, batch) for cells in chosen], [probability.ravel()[x] for x in chosen], log_ratios
         )
 
-    if len(grid.batches) == 1:
-        return [decode_batch(grid.batches[0])]
+    if len(batches := grid.own_batches()) <= 1:
+        return _of_all_hosts(list(map(decode_batch, batches)), len(grid.batches))
     results = []
-    with progress("Aligning", len(grid.batches)) as advance:
-        for result in map_in_threads(decode_batch, grid.batches):
+    with progress("Aligning", len(batches)) as advance:
+        for result in map_on_devices(decode_batch, batches):
             results.append(result)
             advance(1)
+    return _of_all_hosts(results, len(grid.batches))
+
+
+def _of_all_hosts(own: list[_BatchResult], batches: int) -> list[_BatchResult]:
+    arrays = [
+        array
+        for result in own
+        for cells, probabilities in zip(result.cells, result.probabilities, strict=True)
+        for array in (cells.values, cells.offsets, probabilities, result.log_ratios)
+    ]
+    if len(everywhere := hosts.gathered(arrays)) == 1:
+        return own
+    size, results = sum(map(len, everywhere)) // batches, []
+    for turn, host in (divmod(batch, len(everywhere)) for batch in range(batches)):
+        fields = everywhere[host][turn * size :][:size]
+        results.append(_BatchResult(list(map(Ragged, fields[::4], fields[1::4])), fields[2::4], fields[3]))
     return results
 
 
@@ -181,7 +222,7 @@ def _by_pair(cells: np.ndarray, side: int) -> np.ndarray:
 
 
 def _rows(cells: np.ndarray, batch: Batch) -> Ragged:
-    """From flat indices into `pair × source × target` to a row of `source * MAX_WORDS + target` for each pair."""
+    """From flat indices into `pair × source × target` to each pair's `source * MAX_WORDS + target`."""
     pair, cell = np.divmod(cells.astype(np.int32), batch.width**2)
     source, target = np.divmod(cell, batch.width)
     return Ragged.from_lengths(source * MAX_WORDS + target, np.bincount(pair, minlength=len(batch.rows)))

@@ -5,22 +5,23 @@ With back-off, every cell remembers its share of the counts. That allows increme
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
+from jaxmt.align.accumulation import Tallies
 from jaxmt.align.batching import Grid
+from jaxmt.align.em_checkpoints import Update, Updates
+from jaxmt.align.expectation import Shares, expect, models_of
 from jaxmt.align.lexicon import Lexicon, Words
-from jaxmt.align.models import MODELS
 from jaxmt.align.models.base import Model, Parameters, Purpose
 from jaxmt.align.settings import Recipe, Stage
 from jaxmt.align.tables import Tables
-from jaxmt.progress import progress
-from jaxmt.runtime import map_in_threads
+from jaxmt.checkpoints import Checkpoint
+from jaxmt.progress import progress, record
 from jaxmt_kernels import lexical
-from jaxmt_kernels.tallies import Counted, add_to_tallies, summed
+from jaxmt_kernels.tallies import summed
 
 _PART_CELLS = 4_000_000
 _MOST_PARTS = 4
@@ -29,15 +30,6 @@ _SAMPLED_MODELS = ("ibm1", "diagonal", "hmm", "word-hmm")
 _LEAST_SHARE_OF_WIDTH = 0.2
 # Counts below these are dropped from the result: with back-off, and else as a share of the word's links.
 _LEAST_COUNT, _LEAST_PROBABILITY = 1e-3, 1e-7
-
-_Tallies = dict[str, jax.Array]
-
-
-def _zeros(shapes: Mapping[str, tuple[int, ...]]) -> _Tallies:
-    # A copy on the device, as tallies are changed in place.
-    return {
-        name: jax.device_put(np.zeros(shape, np.float32), may_alias=False) for name, shape in shapes.items()
-    }
 
 
 class Trainer:
@@ -52,48 +44,77 @@ class Trainer:
         cells = sum(grid.batches[number].cells.size for number in trained)
         parts = int(np.clip(cells // _PART_CELLS, 1, min(_MOST_PARTS, len(trained)))) if recipe.backoff else 1
         self._parts = [trained[part::parts] for part in range(parts)]
-        self._updates = 0
         self._partners: list[np.ndarray] = []
-        self._shares: dict[int, list[jax.Array]] = {}
-        self._pair_tallies: _Tallies = {}
-        self._word_tallies: dict[int, _Tallies] = {}
+        self._shares: Shares = {}
+        self._pairs: Tallies = {}
+        self._updates: list[Update | None] = []
 
-    def run(self) -> None:
-        for number, stage in enumerate(self.recipe.stages, 1):
-            models = [MODELS[stage.model](self.recipe, side) for side in self.recipe.directions]
-            is_last = number == len(self.recipe.stages)
-            updates = self._update_count(stage, models[0], is_last)
-            model_tallies: dict[int, list[_Tallies]] = {}
-            with progress(f"Training {stage.model}", updates) as advance:
-                self._start(models)
-                for update in range(1, updates + 1):
-                    part = self._updates % len(self._parts)
-                    model_tallies[part] = self._expect(models, part, *self._batches_of(part, stage, is_last))
-                    tallies = summed(list(model_tallies.values()))
-                    for model, parameters, tally in zip(models, self.parameters, tallies, strict=True):
-                        parameters |= model.maximize(parameters, tally)
-                    if not (is_last and update == updates):
+    def run(self, checkpoint: Checkpoint | None = None) -> None:
+        stages = self.recipe.stages
+        counts = [self._update_count(stage, number + 1 == len(stages)) for number, stage in enumerate(stages)]
+        saved = Updates(checkpoint, sum(counts), len(self._parts))
+        self._restore(saved.last())
+        for stage, count, end in zip(stages, counts, np.cumsum(counts).tolist(), strict=True):
+            if len(self._updates) >= end:
+                continue
+            models = models_of(self.recipe, stage.model)
+            with progress(f"Training {stage.model}", end - len(self._updates)) as advance:
+                if self._updates:
+                    self.tables.update(*self._lexical_counts())
+                self._start(stage.model, models)
+                while len(self._updates) < end:
+                    update = self._update(stage, models, first=end - count, is_last=end == sum(counts))
+                    saved.save(len(self._updates), update)
+                    if len(self._updates) < end:
                         self.tables.update(*self._lexical_counts())
-                    self._updates += 1
                     advance(1)
 
-    def _update_count(self, stage: Stage, model: Model, is_last: bool) -> int:
+    def _update(self, stage: Stage, models: Sequence[Model], first: int, is_last: bool) -> Update:
+        """Replace one part's counts, and estimate the models' own parameters."""
+        numbers = self._parts[len(self._updates) % len(self._parts)]
+        purposes = self._purposes(numbers, stage, is_last)
+        counts = expect(self.tables, stage.model, self.parameters, purposes, self._shares)
+        record(f"likelihood {stage.model}", counts.log_ratio)
+        self._pairs = (
+            summed([self._pairs, counts.pairs]) if self.recipe.backoff and self._pairs else counts.pairs
+        )
+        others = self._recent(max(first, len(self._updates) + 1 - len(self._parts)))
+        tallies = summed([*(update.models for update in others), counts.models])
+        for model, parameters, tally in zip(models, self.parameters, tallies, strict=True):
+            parameters |= model.maximize(parameters, tally)
+        if self.recipe.sparse_prior is not None and not self._partners:
+            # After the first iteration, just the words that meet have a count.
+            met = self.grid.word_pairs[:, np.flatnonzero(np.asarray(self._pairs["pairs 0"]))]
+            self._partners = [np.bincount(side, minlength=self.tables.word_rows) for side in met]
+        shares = {number: self._shares[number] for number in numbers if number in self._shares}
+        self._updates.append(Update(counts.words, counts.models))
+        return Update(counts.words, counts.models, shares, self._pairs, self.parameters, self._partners)
+
+    def _recent(self, first: int) -> list[Update]:
+        return [update for update in self._updates[max(first, 0) :] if update]
+
+    def _restore(self, updates: list[Update | None]) -> None:
+        for update in filter(None, updates):
+            self._shares |= update.shares
+            self._pairs, self.parameters, self._partners = update.pairs, update.parameters, update.partners
+        self._updates = [update and Update(update.words, update.models) for update in updates]
+
+    def _update_count(self, stage: Stage, is_last: bool) -> int:
         parts = len(self._parts)
         if stage.iterations is not None:
             return stage.iterations * parts
         # An update learns more from a larger part. The last model sees every part at least once.
-        return max(model.iterations - parts // 2, parts if is_last else 2)
+        return max(models_of(self.recipe, stage.model)[0].iterations - parts // 2, parts if is_last else 2)
 
-    def _batches_of(self, part: int, stage: Stage, is_last: bool) -> tuple[list[int], set[int]]:
-        """The batches of an update, and those among them on which the model's own counts are taken."""
-        numbers = self._parts[part]
+    def _purposes(self, numbers: list[int], stage: Stage, is_last: bool) -> dict[int, Purpose]:
+        """The batches of an update, and on which of them the model's own counts are taken."""
         if (
             not self.recipe.backoff
             or stage.iterations is not None
             or stage.model not in _SAMPLED_MODELS
             or self.recipe.fits_tension
         ):
-            return numbers, set(numbers)
+            return dict.fromkeys(numbers, Purpose.COUNTS)
         # Leaving out a rare width saves compiling for it.
         lines: Counter[int] = Counter()
         for batch in (self.grid.batches[number] for number in numbers):
@@ -101,84 +122,29 @@ class Trainer:
         least = _LEAST_SHARE_OF_WIDTH * max(lines.values())
         sample = [n for n in numbers if lines[self.grid.batches[n].width] >= least][:: len(self._parts)]
         is_only_a_start = not is_last and len(self._parts) == _MOST_PARTS
-        return sample if is_only_a_start else numbers, set(sample)
+        others = dict.fromkeys([] if is_only_a_start else numbers, Purpose.POSTERIORS)
+        return others | dict.fromkeys(sample, Purpose.COUNTS)
 
-    def _start(self, models: Sequence[Model]) -> None:
+    def _start(self, name: str, models: Sequence[Model]) -> None:
         earlier = self.parameters
         self.parameters = [
             jax.device_put(m.start(p, self.grid)) for m, p in zip(models, earlier, strict=True)
         ]
         if not models[0].wants_first_counts or self.parameters[0].keys() == earlier[0].keys():
             return
-
-        def expect(number: int) -> list[Mapping[str, Counted]]:
-            batch = self.grid.batches[number]
-            inputs = zip(models, self.parameters, self.tables.evidence(batch), strict=True)
-            return jax.block_until_ready(
-                [m.expect(p, e, batch, Purpose.FIRST_COUNTS).counted for m, p, e in inputs]
-            )
-
-        tallies = self._model_tallies(models)
-        for counted in map_in_threads(expect, (number for part in self._parts for number in part)):
-            tallies = list(map(_add, tallies, counted))
+        purposes = {number: Purpose.FIRST_COUNTS for part in self._parts for number in part}
+        tallies = expect(self.tables, name, self.parameters, purposes, {}).models
         for model, parameters, tally, old in zip(models, self.parameters, tallies, earlier, strict=True):
-            parameters |= {
-                name: x for name, x in model.maximize(parameters, tally).items() if name not in old
-            }
-
-    def _model_tallies(self, models: Sequence[Model]) -> list[_Tallies]:
-        return [_zeros(model.tally_shapes(p)) for model, p in zip(models, self.parameters, strict=True)]
-
-    def _expect(
-        self, models: Sequence[Model], part: int, numbers: list[int], counted_batches: set[int]
-    ) -> list[_Tallies]:
-        """Replace the part's counts in the lexicon, and return those of each direction's model."""
-        pair_names = [f"pairs {table}" for table in range(self.recipe.tables)]
-        if not self._shares:
-            self._pair_tallies = _zeros(dict.fromkeys(pair_names, (self.tables.pair_rows,)))
-        tallies = self._pair_tallies | _zeros(dict.fromkeys(["source", "target"], (self.tables.word_rows, 3)))
-        model_tallies = self._model_tallies(models)
-        # Threads find the counts, and this one adds them up in a fixed order, so every run gives the same bits.
-        results = map_in_threads(partial(self._expect_batch, models, counted_batches), numbers)
-        for number, (counts, model_counts) in zip(numbers, results, strict=True):
-            batch = self.grid.batches[number]
-            counted = {
-                name: Counted(x, batch.cells) for name, x in zip(pair_names, counts.cells, strict=True)
-            }
-            counted["source"], counted["target"] = map(Counted, counts.words, batch.words)
-            tallies, model_tallies = _add(tallies, counted), list(map(_add, model_tallies, model_counts))
-            if counts.shares:
-                self._shares[number] = counts.shares
-        self._pair_tallies = {name: tallies.pop(name) for name in pair_names}
-        self._word_tallies[part] = tallies
-        return model_tallies
-
-    def _expect_batch(
-        self, models: Sequence[Model], counted_batches: set[int], number: int
-    ) -> tuple[lexical.CellCounts, list[Mapping[str, Counted]]]:
-        batch = self.grid.batches[number]
-        purpose = Purpose.COUNTS if number in counted_batches else Purpose.POSTERIORS
-        shares = (self._shares.get(number) or self.tables.no_shares(batch)) if self.recipe.backoff else []
-        inputs = zip(models, self.parameters, self.tables.evidence(batch, shares), strict=True)
-        found = [model.expect(parameters, evidence, batch, purpose) for model, parameters, evidence in inputs]
-        links = [direction.posteriors.links for direction in found]
-        counts = lexical.count_cells(
-            links, batch.lengths, batch.weights, shares, agreement=self.recipe.agreement
-        )
-        return jax.block_until_ready((counts, [direction.counted for direction in found]))
+            parameters |= {key: x for key, x in model.maximize(parameters, tally).items() if key not in old}
 
     def _lexical_counts(self) -> tuple[list[jax.Array], list[lexical.WordCounts]]:
-        tallies = summed(list(self._word_tallies.values()))
-        pairs = list(self._pair_tallies.values())
+        tallies = summed([update.words for update in self._recent(len(self._updates) - len(self._parts))])
+        pairs = [self._pairs[name] for name in sorted(self._pairs)]
         words = [
             lexical.pool_words(tallies[name], stems)
             for name, stems in zip(("source", "target"), self.tables.stems, strict=True)
         ]
         if (prior := self.recipe.sparse_prior) is not None:
-            if not self._partners:
-                # After the first iteration, just the words that meet have a count.
-                met = self.grid.word_pairs[:, np.flatnonzero(np.asarray(pairs[0]))]
-                self._partners = [np.bincount(side, minlength=self.tables.word_rows) for side in met]
             pairs = [lexical.sparse_counts(counts, prior) for counts in pairs]
             words = [lexical.sparse_words(*side, prior) for side in zip(words, self._partners, strict=True)]
         return pairs, words
@@ -193,24 +159,9 @@ class Trainer:
                 totals = [words[s].linked[0][self.grid.word_pairs[s]] for s in self.recipe.directions]
                 least = _LEAST_PROBABILITY * (np.minimum(*totals) if self.recipe.agreement else totals[side])
             table *= table > least
-        sides = [
-            Words(
-                vocabulary,
-                *(x[: len(vocabulary)] for x in (side.seen[0], side.linked[0], side.null)),
-                side.all_seen,
-                side.all_null,
-            )
-            for vocabulary, side in zip(self.grid.vocabularies, words, strict=True)
-        ]
+        sides = []
+        for vocabulary, side in zip(self.grid.vocabularies, words, strict=True):
+            seen, linked, null = (x[: len(vocabulary)] for x in (side.seen[0], side.linked[0], side.null))
+            sides.append(Words(vocabulary, seen, linked, null, side.all_seen, side.all_null))
         kept = np.flatnonzero(counts.any(axis=0))
         return Lexicon.summing(sides, self.grid.word_pairs[:, kept], counts[:, kept])
-
-
-def _add(tallies: _Tallies, counted: Mapping[str, Counted]) -> _Tallies:
-    """Add those counts that have a tally."""
-    names = tallies.keys() & counted.keys()
-    if not names:
-        return tallies
-    return tallies | add_to_tallies(
-        {name: tallies[name] for name in names}, {name: counted[name] for name in names}
-    )

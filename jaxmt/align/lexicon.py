@@ -53,7 +53,7 @@ class Lexicon:
     @classmethod
     def summing(cls, sides: Sequence[Words], pairs: np.ndarray, counts: np.ndarray) -> "Lexicon":
         """From pairs in any order, which may repeat."""
-        first, numbers = number_distinct(_keys(pairs))
+        first, numbers = number_distinct(_keys(sides, pairs))
         sums = np.stack([np.bincount(numbers, table, len(first)) for table in counts])
         return cls(sides, pairs[:, first].astype(np.int32), sums.astype(np.float32))
 
@@ -94,6 +94,20 @@ class Lexicon:
         counts = np.concatenate([part.with_tables(tables).counts for part in (self, other)], axis=1)
         return Lexicon.summing(sides, np.concatenate([self.pairs, np.stack(other_pairs)], axis=1), counts)
 
+    def pruned(self, size: int) -> "Lexicon":
+        """At most so many pairs: those with most counts for their rarer word. The words' totals stay."""
+        if self.pairs.shape[1] <= size:
+            return self
+        linked = np.minimum(*(side.linked[words] for side, words in zip(self.sides, self.pairs, strict=True)))
+        worth = self.counts.max(axis=0) / np.sqrt(np.maximum(linked, 1))
+        kept = np.flatnonzero(worth > np.partition(worth, -size - 1)[-size - 1])
+        return Lexicon(self.sides, self.pairs[:, kept], self.counts[:, kept])
+
+    def emptied(self) -> "Lexicon":
+        """The same words, with no counts."""
+        sides = [Words(side.vocabulary, *map(np.zeros_like, side[1:])) for side in self.sides]
+        return Lexicon(sides, self.pairs[:, :0], self.counts[:, :0])
+
     def with_tables(self, tables: int) -> "Lexicon":
         """A lexicon with one table, for a model that has `tables`."""
         return replace(self, counts=np.broadcast_to(self.counts, (tables, self.counts.shape[1])))
@@ -113,11 +127,11 @@ class Lexicon:
 
     @cached_property
     def _sorted_keys(self) -> np.ndarray:
-        return _keys(self.pairs)
+        return _keys(self.sides, self.pairs)
 
     def counts_of(self, pairs: np.ndarray) -> np.ndarray:
         """`table × pair`, with 0 for unknown words and pairs."""
-        index = find_sorted(self._sorted_keys, _keys(pairs))
+        index = find_sorted(self._sorted_keys, _keys(self.sides, pairs))
         found = np.flatnonzero((index >= 0) & (pairs >= 0).all(axis=0))
         counts = np.zeros((len(self.counts), len(index)), np.float32)
         counts[:, found] = self.counts[:, index[found]]
@@ -153,5 +167,5 @@ class Lexicon:
         return cls(sides, arrays["pairs"], arrays["counts"])
 
 
-def _keys(pairs: np.ndarray) -> np.ndarray:
-    return pairs[0].astype(np.int64) << 26 | pairs[1]
+def _keys(sides: Sequence[Words], pairs: np.ndarray) -> np.ndarray:
+    return pairs[0].astype(np.int64) * len(sides[1].vocabulary) + pairs[1]

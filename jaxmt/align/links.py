@@ -55,6 +55,13 @@ class Links:
     def __len__(self) -> int:
         return self.lines
 
+    @property
+    def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.line, self.source, self.target
+
+    def keep(self, is_kept: np.ndarray) -> "Links":
+        return Links(self.line[is_kept], self.source[is_kept], self.target[is_kept], self.lines)
+
     def by_line(self) -> Ragged:
         """Rows of (source, target)."""
         pairs = np.stack([self.source, self.target], axis=1)

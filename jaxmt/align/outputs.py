@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxmt.align.choices import LexiconFormat
 from jaxmt.align.decoding import Decoded, pair_scores
-from jaxmt.align.trained import TrainedModel
+from jaxmt.align.itg_trees import ItgTrees
+from jaxmt.align.trained import DIRECTIONS, TrainedModel
 from jaxmt.arrays import Ragged
 from jaxmt.formats.giza import a3_lines
-from jaxmt.formats.lexicons import lexicon_lines
 from jaxmt.text.bitext import Bitext
 from jaxmt_kernels.lexical import UNSEEN_COUNT
 
@@ -22,6 +21,16 @@ class Outputs:
     model: TrainedModel
     bitext: Bitext
     decoded: Decoded
+    lines_before: int = 0
+
+    def text(self, name: str, with_probabilities: bool) -> Iterable[str]:
+        """By the name of the flag that asks for it."""
+        if name.startswith(DIRECTIONS):
+            side = DIRECTIONS.index(name.removesuffix("_a3"))
+            return self.a3(side) if name.endswith("_a3") else self.direction(side)
+        return {"scores": self.scores, "itg_trees": self.trees}.get(
+            name, lambda: self.links(with_probabilities)
+        )()
 
     def links(self, with_probabilities: bool) -> Iterable[str]:
         links = self.decoded.links
@@ -46,10 +55,15 @@ class Outputs:
     def a3(self, side: int) -> Iterable[str]:
         corpora, links = (self.bitext.source, self.bitext.target), self.decoded.directions[side]
         links = links.swapped() if side else links
-        return _ended(a3_lines(corpora[side], corpora[1 - side], links, self.log_probabilities(side)))
+        lines = a3_lines(corpora[side], corpora[1 - side], links, self.log_probabilities(side))
+        # Pairs are numbered through all shards.
+        return _ended(
+            line.replace(f"({n // 3 + 1})", f"({n // 3 + 1 + self.lines_before})", 1) if n % 3 == 0 else line
+            for n, line in enumerate(lines)
+        )
 
-    def lexicon(self, side: int, form: LexiconFormat) -> Iterable[str]:
-        return _ended(lexicon_lines(self.model.lexicon.translations(side), form))
+    def trees(self) -> Iterable[str]:
+        return _ended(ItgTrees.of(self.bitext, self.decoded.links).lines(self.bitext))
 
     def log_probabilities(self, side: int) -> np.ndarray:
         """For each line, log P(the other side | `side`), given its length."""

@@ -16,6 +16,7 @@ SPARSE_PRIOR = 0.01
 # What a single name stands for: the models that lead up to it, and then itself.
 _SCHEDULES = {
     "default": "diagonal,word-hmm",
+    "itg": "diagonal,word-hmm",
     "giza": "ibm1,ibm2,hmm,ibm4",
     "ibm1": "ibm1",
     "ibm2": "ibm1,ibm2",
@@ -146,4 +147,6 @@ class AlignSettings(BaseModel):
     def symmetrization(self) -> Symmetrization:
         if self.symmetrize:
             return self.symmetrize
+        if self.model.lower().partition(":")[0].strip() == "itg":
+            return "itg"
         return "posterior" if self.threshold or self.recipe().agreement else "grow-diag-final-and"

@@ -1,8 +1,9 @@
 """A lexicon's numbers for the words and word pairs of one grid, on the device."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -35,6 +36,29 @@ def _aligned_zeros(rows: int, columns: int) -> np.ndarray:
     return room[start : start + rows * columns].reshape(rows, columns)
 
 
+class Lookup(NamedTuple):
+    """What the kernels read of the tables."""
+
+    pairs: jax.Array
+    words: list[jax.Array]
+
+    def evidence(self, recipe: Recipe, batch: Batch, shares: Sequence) -> list[Evidence]:
+        """For each direction. `shares` are the batch's own part of the counts."""
+        pairs, words = take_cells(self.pairs, batch.cells), take_words(self.words, batch.words)
+        if not recipe.backoff:
+            return lexical.plain_evidence(pairs, words, batch.lengths, directions=recipe.directions)
+        return lexical.backoff_evidence(pairs, words, batch.lengths, shares, batch.weights)
+
+
+def no_shares(recipe: Recipe, batch: Batch) -> list[np.ndarray]:
+    return [_no_share(batch.cells.shape)] * (recipe.tables * recipe.backoff)
+
+
+@lru_cache(32)
+def _no_share(shape: tuple[int, ...]) -> np.ndarray:
+    return np.zeros(shape, np.uint16)
+
+
 class Tables:
     """What is `known` from before, and what training on the grid has added to it."""
 
@@ -49,17 +73,9 @@ class Tables:
         self.words = [lexical.word_table(counts) for counts in self._known_words]
         self._known_pairs: jax.Array | None = None
 
-    def evidence(self, batch: Batch, shares: Sequence[np.ndarray | jax.Array] = ()) -> list[Evidence]:
-        """For each direction. `shares` are the batch's own part of the counts, if it has one."""
-        pairs = take_cells(self.pairs, batch.cells)
-        words = take_words(self.words, batch.words)
-        if not self.recipe.backoff:
-            return lexical.plain_evidence(pairs, words, batch.lengths, directions=self.recipe.directions)
-        shares = shares or self.no_shares(batch)
-        return lexical.backoff_evidence(pairs, words, batch.lengths, shares, batch.weights)
-
-    def no_shares(self, batch: Batch) -> list[np.ndarray]:
-        return [np.zeros(batch.cells.shape, np.uint16)] * self.recipe.tables
+    @property
+    def lookup(self) -> Lookup:
+        return Lookup(self.pairs, self.words)
 
     def update(self, pair_counts: Sequence[jax.Array], word_counts: Sequence[lexical.WordCounts]) -> None:
         """The M-step."""

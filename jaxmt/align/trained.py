@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 DIRECTIONS = ("forward", "reverse")
 
 
+class Linking(NamedTuple):
+    """For the ITG aligner: how often the lexicon's pairs of words met, and the weights of its features."""
+
+    meetings: Lexicon
+    weights: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class TrainedModel:
     """`parameters` has an entry for each of the recipe's directions, by the lexicon's word ids."""
@@ -23,6 +31,7 @@ class TrainedModel:
     recipe: Recipe
     lexicon: Lexicon
     parameters: Sequence[Parameters]
+    linking: Linking | None = None
 
     @property
     def vocabularies(self) -> list[Vocabulary]:
@@ -34,15 +43,20 @@ class TrainedModel:
 
     def to_arrays(self) -> Arrays:
         arrays = nested("lexicon", self.lexicon.to_arrays())
-        for name, parameters in zip(DIRECTIONS, self.parameters, strict=True):
+        for name, parameters in zip(DIRECTIONS, self.parameters, strict=False):
             arrays |= nested(name, parameters)
+        if self.linking:
+            arrays |= nested("meetings", self.linking.meetings.to_arrays()) | {
+                "itg_weights": self.linking.weights
+            }
         return arrays
 
     @classmethod
     def from_arrays(cls, recipe: Recipe, arrays: Arrays) -> "TrainedModel":
-        return cls(
-            recipe, Lexicon.from_arrays(section("lexicon", arrays)), [section(d, arrays) for d in DIRECTIONS]
-        )
+        parameters = [section(DIRECTIONS[side], arrays) for side in recipe.directions]
+        meetings = section("meetings", arrays)
+        linking = Linking(Lexicon.from_arrays(meetings), arrays["itg_weights"]) if meetings else None
+        return cls(recipe, Lexicon.from_arrays(section("lexicon", arrays)), parameters, linking)
 
 
 def renumbered(
@@ -68,11 +82,9 @@ def blended(old: TrainedModel, new: TrainedModel) -> list[Parameters]:
     """
     earlier = renumbered(old.parameters, old.vocabularies, new.vocabularies)
     sides = list(zip(old.lexicon.sides, new.lexicon.sides, strict=True))
-    word_shares = [
-        padded_to(a.seen, len(b.seen) + 1) / np.append(np.maximum(b.seen, 1e-9), 1) for a, b in sides
-    ]
-    for shares in word_shares:
-        shares[-1] = 1
+    word_shares = []
+    for before, after in ((padded_to(a.seen, len(b.seen) + 1), np.append(b.seen, 0)) for a, b in sides):
+        word_shares.append(np.where(after > before, before / np.maximum(after, 1e-9), 1))
 
     def blend(name: str, direction: int) -> np.ndarray:
         after = new.parameters[direction][name]

@@ -13,7 +13,7 @@ from jaxmt.errors import InputError
 
 if TYPE_CHECKING:
     from jaxmt.align.aligner import Aligner
-    from jaxmt.text.bitext import Bitext
+    from jaxmt.text.shards import Shards
 
 
 def _file(explanation: str, *names: str) -> Any:
@@ -25,20 +25,22 @@ def align(
     source: Annotated[str | None, Argument(help="Tokenized text, one sentence a line.")] = None,
     target: Annotated[str | None, Argument(help="Its translation, line by line.")] = None,
     joined: Annotated[
-        str | None, _file("Instead, one file of `source ||| target` or tab-separated lines.", "--input", "-i")
+        str | None, _file("Instead, one file: `source ||| target` lines, TSV, CSV or TMX.", "--input", "-i")
     ] = None,
     output: Annotated[str, _file("Where the links go: i-j, from 0, source first.", "--output", "-o")] = "-",
     model: Annotated[
         str | None,
         Option(
-            help="default, ibm1, ibm2, diagonal, hmm, word-hmm, tree-hmm, ibm3, ibm4, giza, or a schedule such as ibm1:5,hmm:5."
+            help="default, ibm1, ibm2, diagonal, hmm, word-hmm, tree-hmm, ibm3, ibm4, giza, itg, or a "
+            "schedule such as ibm1:5,hmm:5."
         ),
     ] = None,
     symmetrize: Annotated[
         Symmetrization | None,
         Option(
             metavar="METHOD",
-            help="posterior, forward, reverse, intersect, union, grow-diag, grow-diag-final or grow-diag-final-and.",
+            help="posterior, itg, forward, reverse, intersect, union, grow-diag, grow-diag-final or "
+            "grow-diag-final-and.",
         ),
     ] = None,
     threshold: Annotated[
@@ -58,6 +60,10 @@ def align(
     tree_lambda: Annotated[
         float | None, Option(help="For tree-hmm: fix the share of jumps by distance.")
     ] = None,
+    gold: Annotated[
+        str | None, _file("For itg: gold links of the first lines, to learn its weights.")
+    ] = None,
+    itg_trees: Annotated[str | None, _file("For itg: write each pair's tree.")] = None,
     source_classes: Annotated[
         Path | None, _file("For ibm4: `word class` lines, instead of induced classes.")
     ] = None,
@@ -79,11 +85,15 @@ def align(
     lexicon_format: Annotated[LexiconFormat, Option(help="The form of both lexicons.")] = "marian",
 ) -> None:
     """Link the words of sentence pairs."""
+    from jaxmt import hosts
     from jaxmt.align.aligner import KIND
-    from jaxmt.align.decoding import Decoding, decode
+    from jaxmt.align.corpus_links import CorpusAligner
+    from jaxmt.align.decoding import Decoding
     from jaxmt.align.outputs import Outputs
-    from jaxmt.align.training import training_grid
+    from jaxmt.checkpoints import resumable
+    from jaxmt.formats.lexicons import lexicon_lines
     from jaxmt.storage import check_replaceable
+    from jaxmt.text.bitext import PairLimits
 
     training = given(
         model=model,
@@ -94,45 +104,41 @@ def align(
         target_classes=target_classes,
     )
     trains = load is None or resume
-    if not trains and (unused := given(save=save, priors=priors)):
+    if not trains and (unused := given(save=save, priors=priors, gold=gold)):
         raise InputError(
             f"{_flag(unused)} is for training, and --load does not train. Add --resume to go on."
         )
     aligner = _aligner(load, resume, training)
     aligner._settings = settings = aligner._settings.updated(symmetrize=symmetrize, threshold=threshold)
+    if itg_trees and settings.symmetrization() != "itg":
+        raise InputError("Only links under the ITG constraint have trees. Add --model itg.")
+    directions = given(forward=forward, reverse=reverse, forward_a3=forward_a3, reverse_a3=reverse_a3)
+    lexicons = given(lexicon=lexicon, reverse_lexicon=reverse_lexicon)
+    paths = given(output=output, scores=scores, itg_trees=itg_trees) | directions | lexicons
+    if hosts.number() > 0:
+        save, paths = None, {}
     if save is not None:
         check_replaceable(save, KIND)
-    paths = given(
-        output=output, scores=scores, forward=forward, reverse=reverse, forward_a3=forward_a3, reverse_a3=reverse_a3,
-        lexicon=lexicon, reverse_lexicon=reverse_lexicon,
-    )  # fmt: skip
-    with ExitStack() as stack:
-        streams = _opened(stack, paths, inputs=[source, target, joined, trees, priors])
-        bitext = _read(source, target, joined)
-        parses, grid = aligner._parses(trees, bitext), None
+    with resumable(), ExitStack() as stack:
+        streams = _opened(stack, paths, inputs=[source, target, joined, trees, priors, gold])
+        corpus = CorpusAligner(_read(source, target, joined), aligner._trees(trees))
         if trains:
-            grid = training_grid(bitext, parses, max_length, max_ratio)
-            aligner._fit(grid, priors, resume)
-        how = Decoding(
-            settings.symmetrization(), settings.threshold, any([forward, reverse, forward_a3, reverse_a3])
-        )
-        outputs = Outputs(aligner._model, bitext, decode(aligner._model, bitext, how, parses, grid))
-        texts = {
-            "output": lambda: outputs.links(probabilities),
-            "scores": outputs.scores,
-            "forward": lambda: outputs.direction(0),
-            "reverse": lambda: outputs.direction(1),
-            "forward_a3": lambda: outputs.a3(0),
-            "reverse_a3": lambda: outputs.a3(1),
-            "lexicon": lambda: outputs.lexicon(0, lexicon_format),
-            "reverse_lexicon": lambda: outputs.lexicon(1, lexicon_format),
-        }
-        # Standard output comes last, so that a closed pipe loses no model.
+            aligner._fit(corpus, PairLimits(max_length, max_ratio), priors, gold, resume)
+        # What belongs to the model comes first, so that a closed pipe loses none of it.
         if save is not None:
             aligner.save(save)
-        for name in sorted(streams, key=lambda name: paths[name] == "-"):
-            with streams[name][0]:
-                streams[name][1].writelines(texts[name]())
+        for side, name in enumerate(["lexicon", "reverse_lexicon"]):
+            if name in streams:
+                finish, stream = streams.pop(name)
+                lines = lexicon_lines(aligner._model.lexicon.translations(side), lexicon_format)
+                with finish:
+                    stream.writelines(f"{line}\n" for line in lines)
+        how = Decoding(settings.symmetrization(), settings.threshold, with_directions=bool(directions))
+        for first, bitext, decoded in corpus.decode(aligner._model, how):
+            outputs = Outputs(aligner._model, bitext, decoded, first)
+            for name, (_, stream) in streams.items():
+                stream.writelines(outputs.text(name, probabilities))
+            del bitext, decoded, outputs
 
 
 def _flag(options: dict[str, Any]) -> str:
@@ -173,12 +179,18 @@ def _opened(
     return streams
 
 
-def _read(source: str | None, target: str | None, joined: str | None) -> "Bitext":
-    from jaxmt.formats.joined_pairs import read_joined
-    from jaxmt.text.bitext import Bitext
+def _read(source: str | None, target: str | None, joined: str | None) -> "Shards":
+    from jaxmt.formats.joined_pairs import joined_blocks
+    from jaxmt.progress import progress
+    from jaxmt.text.shards import Shards
 
-    if joined is not None and source is None:
-        return read_joined(joined)
-    if joined is None and source is not None and target is not None:
-        return Bitext.read(source, target)
-    raise InputError("Give two files, SOURCE and TARGET, or one with -i whose lines are `source ||| target`.")
+    if (joined is None) != (source is not None) or (source is None) != (target is None):
+        raise InputError(
+            "Give two files, SOURCE and TARGET, or one with -i whose lines are `source ||| target`."
+        )
+    with progress("Reading"):
+        return (
+            Shards.read(source, target)
+            if source and target
+            else Shards.from_blocks(joined_blocks(str(joined)))
+        )

@@ -6,7 +6,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxmt.cli.options import DistortionLimit, LabelMatching, Search, given
+from jaxmt.cli.options import (
+    Dictionary,
+    DistortionLimit,
+    Examples,
+    LabelMatching,
+    MaxPart,
+    MinMatch,
+    PreferExamples,
+    Search,
+    given,
+)
 from jaxmt.errors import InputError
 
 
@@ -35,7 +45,7 @@ def decode(
     ] = False,
     links: Annotated[bool, Option("--links", help="Print `||| i-j ...` word links after each line.")] = False,
     tree: Annotated[
-        bool, Option("--tree", help="For hiero and syntax: print each derivation, in brackets.")
+        bool, Option("--tree", help="For chart models: print each derivation, in brackets.")
     ] = False,
     unknown_words: Annotated[str | None, Option(help="keep, mark (with the prefix UNK) or drop.")] = None,
     mbr: Annotated[
@@ -65,16 +75,21 @@ def decode(
     algorithm: Search = None,
     pop_limit: Annotated[
         int | None,
-        Option(help="For hiero and syntax: candidates that are scored exactly in each chart cell."),
+        Option(help="For chart models: candidates that are scored exactly in each chart cell."),
     ] = None,
     max_span: Annotated[
-        int | None, Option(help="For hiero and syntax: the most words that a rule other than glue covers.")
+        int | None, Option(help="For chart models: the most words that a rule other than glue covers.")
     ] = None,
     derivations_per_word: Annotated[
         float | None,
         Option(help="For two-round: derivations that round one passes on, for each source word."),
     ] = None,
     label_matching: LabelMatching = None,
+    examples: Examples = None,
+    prefer_examples: PreferExamples = False,
+    dictionary: Dictionary = None,
+    min_match: MinMatch = None,
+    max_part: MaxPart = None,
     table_weights: Annotated[str | None, Option("-tm", metavar="W...", help="Phrase table weights.")] = None,
     lm_weights: Annotated[str | None, Option("-lm", metavar="W...", help="Language model weights.")] = None,
     distortion_weights: Annotated[
@@ -89,6 +104,7 @@ def decode(
     if tree and segmentation:
         raise InputError("--tree shows the source spans too. Leave out --segmentation.")
     from jaxmt.pipeline.decoding import Outputs, translate_stream, with_weights
+    from jaxmt.pipeline.examples import with_examples
     from jaxmt.pipeline.model_folder import System
     from jaxmt.pipeline.moses import load_moses
     from jaxmt.text.writer import open_output
@@ -115,6 +131,8 @@ def decode(
         # As in Moses, an n-best list on standard output stands in for the translations.
         best = None if list_path == output else files.enter_context(open_output(output))
         system = load_moses(ini) if ini else System.load(str(model))
+        method = given(method=examples, min_match=min_match, max_part=max_part)
+        system = with_examples(system, model, method, prefer_examples, dictionary)
         system = with_weights(
             system.with_search(search), table_weights, lm_weights, distortion_weights, word_weight
         )

@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from jaxmt.cli.running import new_app, run
+from jaxmt.cli.shared_flags import with_shared_flags
 from jaxmt.cli.short_process import short_process
 from jaxmt.errors import InputError
 from jaxmt.progress import show_messages
@@ -15,6 +17,7 @@ app = new_app()
 
 
 @app.command(no_args_is_help=True)
+@partial(with_shared_flags, groups=["encoding", "device", "memory"])
 @short_process()
 def fast_align(
     joined: Annotated[
@@ -63,6 +66,7 @@ def fast_align(
     """Align words with fast_align's model, flags and output. `jaxmt align` is more accurate."""
     from jaxmt.align import fast_align as work
     from jaxmt.align.settings import Recipe, Stage
+    from jaxmt.checkpoints import resumable
 
     if bayes and not alpha > 0:
         raise InputError(f"-a {alpha:g}: the prior of -v must be above 0.")
@@ -80,7 +84,8 @@ def fast_align(
         fits_tension=fit_tension and diagonal,
     )
     if table_in is None:
-        work.train_and_align(joined, recipe, reverse, scores, table_out, log_beam)
+        with resumable():
+            work.train_and_align(joined, recipe, reverse, scores, table_out, log_beam)
     else:
         work.force_align(joined, recipe, reverse, table_in, length_ratio)
 

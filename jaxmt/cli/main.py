@@ -6,22 +6,27 @@ from typing import Annotated
 
 import typer
 
-from jaxmt.cli import align, decode, demo, evaluate, export, lm, match, symmetrize, train, tune
+from jaxmt.cli import align, decode, demo, evaluate, export, lm, match, show, symmetrize, train, tune
 from jaxmt.cli.moses_flags import with_plain_flags
 from jaxmt.cli.running import new_app, run
+from jaxmt.cli.shared_flags import with_shared_flags
 from jaxmt.progress import show_messages
 
 app = new_app()
-app.command()(demo.demo)
-app.command()(train.train)
-app.command()(tune.tune)
-app.command()(decode.decode)
-app.command()(evaluate.evaluate)
-app.command()(align.align)
-app.command()(symmetrize.symmetrize)
-app.command()(match.match)
-app.command()(lm.lm)
-app.command()(export.export)
+for command, flags in [
+    (demo.demo, "device"),
+    (train.train, "encoding device memory timings"),
+    (tune.tune, "encoding device memory timings"),
+    (decode.decode, "encoding device timings"),
+    (evaluate.evaluate, "encoding"),
+    (align.align, "encoding device hosts memory timings"),
+    (symmetrize.symmetrize, "encoding"),
+    (match.match, "encoding device"),
+    (show.show, "encoding device"),
+    (lm.lm, "encoding memory"),
+    (export.export, "encoding"),
+]:
+    app.command()(with_shared_flags(command, flags.split()))
 
 
 def _print_version(wanted: bool) -> None:

@@ -12,13 +12,29 @@ DistortionLimit = Annotated[
     ),
 ]
 Search = Annotated[
-    str | None, Option("--search", help="For hiero and syntax: cube (the default), or the faster two-round.")
+    str | None, Option("--search", help="For chart models: cube (the default), or the faster two-round.")
 ]
 LabelMatching = Annotated[
     str | None,
     Option(
         "--label-matching", help="For syntax: soft (the default), with a penalty for a mismatch, or strict."
     ),
+]
+Examples = Annotated[
+    str | None, Option("--examples", help="Use the training pairs as examples: adapt, templates or itg.")
+]
+PreferExamples = Annotated[
+    bool, Option("--prefer-examples", help="Always take an example's translation over the decoder's.")
+]
+Dictionary = Annotated[
+    Path | None, Option("--dictionary", help="For adapt: `source<TAB>target` lines, for the new words.")
+]
+MinMatch = Annotated[
+    float | None,
+    Option("--min-match", metavar="PERCENT", help="For adapt: the least fuzzy match (default 50)."),
+]
+MaxPart = Annotated[
+    int | None, Option("--max-part", help="For templates: the most words of a variable (default 4).")
 ]
 TuneSource = Annotated[Path | None, Option("--tune-source", help="Source sentences to tune the weights on.")]
 TuneTarget = Annotated[

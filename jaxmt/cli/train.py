@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from jaxmt.cli.options import (
     DistortionLimit,
+    Examples,
     LabelMatching,
     Optimizer,
     Rounds,
@@ -30,9 +31,15 @@ def train(
         bool, Option("--tokenized", help="Spaces and tabs already separate the tokens.")
     ] = False,
     system: Annotated[
-        str | None, Option(help="The kind of model: phrase (the default), hiero or syntax.")
+        str | None, Option(help="The kind of model: phrase (the default), hiero, syntax or itg.")
     ] = None,
     alignment: Annotated[Path | None, Option(help="Take these `i-j` links, and do not align.")] = None,
+    aligner: Annotated[
+        str | None, Option(metavar="MODEL", help="The alignment model, as in `jaxmt align --model`.")
+    ] = None,
+    gold: Annotated[
+        Path | None, Option(help="Gold links of the first lines, from which the itg aligner learns.")
+    ] = None,
     trees: Annotated[Path | None, Option(help="Parse trees in Penn brackets, one a line.")] = None,
     max_length: Annotated[
         int | None, Option(help="Leave out pairs with a longer side (default 100).")
@@ -60,6 +67,7 @@ def train(
             "--filter", metavar="TEXT", help="Keep only the rules that can apply to this file. Repeatable."
         ),
     ] = None,
+    examples: Examples = None,
     tune_source: TuneSource = None,
     tune_target: TuneTarget = None,
     optimizer: Optimizer = None,
@@ -84,10 +92,13 @@ def train(
             target=target,
             links=alignment,
             trees=trees,
+            gold=gold,
             max_length=max_length,
             max_ratio=max_ratio,
         ),
         tuning=tuning,
+        alignment=given(model=aligner),
+        examples=given(method=examples),
         lm=given(
             order=lm_order,
             classes=lm_classes and [n for n in lm_classes if n],

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from jaxmt.cli.options import Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
+from jaxmt.cli.options import Examples, Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
 
 
 def tune(
@@ -15,12 +15,17 @@ def tune(
     optimizer: Optimizer = None,
     rounds: Rounds = None,
     seed: Seed = None,
+    examples: Examples = None,
 ) -> None:
-    """Tune a model's weights again: on a new tuning set, or on the one that it was last tuned on."""
+    """Tune a model's weights again: on a new tuning set, or on the one that it was last tuned on.
+
+    With --examples, only that method's weights are tuned.
+    """
     from jaxmt.pipeline.tuning import retune
 
     retune(
         model,
         given(source=tune_source, target=tune_target),
         given(optimizer=optimizer, rounds=rounds, seed=seed),
+        examples,
     )

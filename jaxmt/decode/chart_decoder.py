@@ -1,6 +1,7 @@
 """The chart decoder: batches sentences, parses them, searches the charts, and reads the result."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +17,8 @@ from jaxmt.decode.forest import best_derivations, n_best_derivations
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
-from jaxmt.runtime import enable_compilation_cache, map_in_threads, thread_count
+from jaxmt.devices import map_on_devices, scaled, worker_count
+from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.chart import Rules
 from jaxmt_kernels.cube_pruning import Problem, Shape, cube_pruning
@@ -24,10 +26,18 @@ from jaxmt_kernels.texts import Scorer
 
 _POPS_PER_ITEM, _POPS_PER_CORNER = 8, 2
 _LABEL_SLOTS = 128
-_CPU_POPS_PER_STEP, _ACCELERATOR_POPS_PER_STEP = 1 << 12, 1 << 16
+_POPS_PER_STEP = 1 << 12
 _POPS_PER_BATCH, _MOST_CELLS_PER_BATCH = 1 << 20, 1 << 13
 # The rest of a batch is for padding levels to whole steps.
 _FILLED_SHARE = 0.75
+
+
+class Applicable(NamedTuple):
+    """A grammar, where its rules fit some sentences, and in which of those glue rules may be used."""
+
+    model: ChartModel
+    items: DottedItems
+    is_glued: np.ndarray
 
 
 class ChartDecoder:
@@ -38,11 +48,17 @@ class ChartDecoder:
         self.model, self.settings, self.features = model, settings, model.features
         self._output = OutputWords.of(model.table.target_vocabulary, model.language_models)
         self._models = {name: model.language_models[name].model for name in model.guesses}
-        pops = settings.pop_limit or DEFAULT_POP_LIMITS[settings.algorithm]
-        per_step = _CPU_POPS_PER_STEP if jax.default_backend() == "cpu" else _ACCELERATOR_POPS_PER_STEP
-        self._cells = min(ladder(_POPS_PER_BATCH // pops), _MOST_CELLS_PER_BATCH)
-        self._shape = Shape(
-            lanes=max(min(ladder(per_step // pops), self._cells // 256), 1),
+        self._pops = settings.pop_limit or DEFAULT_POP_LIMITS[settings.algorithm]
+
+    @property
+    def _cells(self) -> int:
+        return scaled(min(ladder(_POPS_PER_BATCH // self._pops), _MOST_CELLS_PER_BATCH))
+
+    @property
+    def _shape(self) -> Shape:
+        model, settings, pops = self.model, self.settings, self._pops
+        return Shape(
+            lanes=max(min(ladder(scaled(_POPS_PER_STEP) // pops), self._cells // 256), 1),
             items=settings.cell_size or -(-pops // _POPS_PER_ITEM),
             corners=-(-pops // _POPS_PER_CORNER),
             pops=-(-pops // 2),
@@ -59,13 +75,19 @@ class ChartDecoder:
             found = self._search(text.take(rows), weights, output, n_best, distinct)
             return replace(found, sentence=rows[found.sentence])
 
-        return NBest.merge(list(map_in_threads(search, self._batches(text.sentences.lengths))))
+        return NBest.merge(list(map_on_devices(search, self._batches(text.sentences.lengths))))
 
-    def parse(self, text: Corpus, weights: np.ndarray, output: OutputWords) -> tuple[ChartRules, Layout]:
+    def applicable(self, text: Corpus, weights: np.ndarray) -> Applicable:
+        items = finished_items(self.model.table, text, self.settings.max_span)
+        return Applicable(self.model, items, np.ones(len(text), bool))
+
+    def parse(
+        self, text: Corpus, applicable: Applicable, weights: np.ndarray, output: OutputWords
+    ) -> tuple[ChartRules, Layout]:
         """A word with no rule of its own gets one that copies it, so every sentence can be covered."""
-        grammar, words = self.model.table, text.sentences.values
-        items = finished_items(grammar, text, self.settings.max_span)
-        sides, side = distinct(items.node, len(grammar.sources))
+        model, items, is_glued = applicable
+        grammar, words = model.table, text.sentences.values
+        sides, side = distinct(items.node, len(grammar.first_rule))
         is_unknown = np.ones(len(words), bool)
         is_unknown[items.start[items.end - items.start == 1]] = False
         at = np.flatnonzero(is_unknown)
@@ -73,18 +95,20 @@ class ChartDecoder:
         gap_counts = np.zeros(len(sides), np.int64)
         gap_counts[side] = sum(end > 0 for end in items.gaps[:, :, 1].T)
         rules = collect_rules(
-            self.model, self.settings, weights, sides, gap_counts, output.copies[unknown], output
+            model, self.settings, weights, sides, gap_counts, output.copies[unknown], output
         )
         copies = DottedItems(at, at, at + 1, np.zeros((len(at), grammar.gaps, 2), np.int32))
         group = len(GLUE_RULES) + np.append(len(unknown) + side, copy)
-        layout = Layout.of(text.sentences, DottedItems.concatenate([items, copies]), group, rules.first)
+        layout = Layout.of(
+            text.sentences, DottedItems.concatenate([items, copies]), group, rules.first, is_glued
+        )
         return rules, layout.packed(self._shape.lanes)
 
     def _batches(self, lengths: np.ndarray) -> list[np.ndarray]:
         """Of about equal work, and so many that they keep the threads busy."""
         widths = np.minimum(lengths, self.settings.max_span)
         cells = widths * lengths - widths * (widths - 1) // 2 + lengths + 2
-        threads, by_length = thread_count(), np.argsort(-lengths, kind="stable")
+        threads, by_length = worker_count(), np.argsort(-lengths, kind="stable")
         count = threads * -(-cells.sum() // int(threads * self._cells * _FILLED_SHARE))
         middles = np.cumsum(cells[by_length]) - cells[by_length] // 2 - 1
         return np.split(by_length, np.flatnonzero(np.diff(middles * count // cells.sum())) + 1)
@@ -95,7 +119,8 @@ class ChartDecoder:
     def _search(
         self, text: Corpus, weights: np.ndarray, output: OutputWords, n_best: int, distinct: bool
     ) -> NBest:
-        rules, layout = self.parse(text, weights, output)
+        applicable = self.applicable(text, weights)
+        rules, layout = self.parse(text, applicable, weights, output)
         on_device, named = jax.device_put(rules.kernel_rules()), self.features.named(weights)
         if self.settings.algorithm == "two-round":
             layout = self._narrowed(layout, on_device, text.sentences.lengths)
@@ -125,7 +150,7 @@ class ChartDecoder:
             found = best_derivations(arcs, layout)
         else:
             found = n_best_derivations(arcs, layout, rules, shape.items, n_best, distinct)
-        return translations(self.model, rules, layout, output, found)
+        return translations(applicable.model, rules, layout, output, found)
 
     def _narrowed(self, layout: Layout, rules: Rules, lengths: np.ndarray) -> Layout:
         scores = chart_scores(layout, rules, self._shape.label_slots, self._capacity(layout))

@@ -30,8 +30,18 @@ class Layout:
     matches: Matches
 
     @classmethod
-    def of(cls, sentences: Ragged, items: DottedItems, group: np.ndarray, first_rule: np.ndarray) -> "Layout":
-        """The dense chart over sentence, start and width. `group` has each item's rules."""
+    def of(
+        cls,
+        sentences: Ragged,
+        items: DottedItems,
+        group: np.ndarray,
+        first_rule: np.ndarray,
+        is_glued: np.ndarray,
+    ) -> "Layout":
+        """The dense chart over sentence, start and width. `group` has each item's rules.
+
+        In a sentence that is not glued, one item has to cover all words.
+        """
         lengths, words = sentences.lengths, len(sentences.values)
         widths = int((items.end - items.start).max(initial=1))
         position, sentence = sentences.column_of_values(), sentences.row_of_values()
@@ -44,6 +54,8 @@ class Layout:
 
         choices = np.minimum(position + 1, widths)
         last, width = np.repeat(np.arange(words), choices), ranges(1, choices)
+        is_allowed = is_glued[sentence[last]] | (width == lengths[sentence[last]])
+        last, width = last[is_allowed], width[is_allowed]
         appended, goals = first_glue[sentence[last]] + position[last] + 1, first_glue[1:] - 1
         gaps = np.full((items.gaps.shape[1], len(group) + len(last) + 2 * len(goals)), EMPTY, np.int32)
         of_items, of_appends, of_ends, _ = np.split(

@@ -11,7 +11,6 @@ from jaxmt.decode.features import PHRASES, TRANSLATION, UNKNOWN_WORDS, WORDS, Fe
 from jaxmt.decode.phrase_model import language_model_weights
 from jaxmt.decode.settings import STACK_SETTINGS
 from jaxmt.lm.feature import LmFeature
-from jaxmt.lm.guesses import guesses_of
 from jaxmt.rules.grammar import Grammar
 from jaxmt_kernels.guesses import Guesses
 
@@ -25,11 +24,15 @@ GLUE_GAPS = (0, 2, 1)
 
 @dataclass(frozen=True, eq=False)
 class ChartModel:
-    """`glue` has the feature values of each glue rule. As in Moses, <s> and </s> count as words."""
+    """`glue` has the feature values of each glue rule. As in Moses, <s> and </s> count as words.
+
+    `kinds` may give each rule a number that derivations show in place of its label.
+    """
 
     table: Grammar
     language_models: Mapping[str, LmFeature]
     glue: np.ndarray = field(default_factory=lambda: np.array([[0.0], [1.0], [0.0]]))
+    kinds: np.ndarray | None = None
 
     rule_name: ClassVar = "rules"
     unused_settings: ClassVar = STACK_SETTINGS
@@ -51,8 +54,10 @@ class ChartModel:
     @cached_property
     def guesses(self) -> dict[str, Guesses]:
         """For the language models that need context, which a unigram model does not."""
-        models = {name: lm.model for name, lm in self.language_models.items()}
-        return {name: guesses_of(model.ngrams) for name, model in models.items() if model.order > 1}
+        return {name: lm.guesses for name, lm in self.language_models.items() if lm.model.order > 1}
+
+    def node_name(self, label: int) -> str:
+        return self.table.label_vocabulary[label]
 
     def default_weights(self) -> dict[str, list[float]]:
         """Moses's untuned weights, but with no reward for glue. Further scores start small."""

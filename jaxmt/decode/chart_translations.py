@@ -92,7 +92,8 @@ def translations(
 
     is_shown, label = rule >= len(GLUE_RULES), rules.labels[rule, 0]
     place_in_tree, _ = nodes.laid_out(np.tile(np.arange(runs.shape[1]) == 0, (len(runs), 1)))
-    tree = owner, place_in_tree[:, 0], *spans, run_starts[:, 0], run_starts[:, 0] + sizes, nodes.depth, label
+    name = label if model.kinds is None else np.append(model.kinds, 0)[rules.entry[rule]]
+    tree = owner, place_in_tree[:, 0], *spans, run_starts[:, 0], run_starts[:, 0] + sizes, nodes.depth, name
 
     wanted = np.take_along_axis(rules.labels[rule, 1:], rules.order[rule], axis=1)
     mismatches = ((wanted != ANY) & (wanted != label[nodes.children])).sum(axis=1)

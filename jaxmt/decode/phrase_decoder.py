@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cached_property
 
-import jax
 import numpy as np
 
 from jaxmt.arrays import Ragged, ladder
@@ -14,7 +13,8 @@ from jaxmt.decode.options import collect_options
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
-from jaxmt.runtime import enable_compilation_cache, map_in_threads, thread_count
+from jaxmt.devices import map_on_devices, scaled, worker_count
+from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.coverage import BITS
 from jaxmt_kernels.stack_search import Shape, stack_search
@@ -24,7 +24,7 @@ _USUAL_PHRASE_LENGTH, _USUAL_OPTIONS, _USUAL_STARTS = 7, 20, 6
 # How many spans are tried, and how many options are scored exactly, for each place in a stack.
 _MOVES, _CANDIDATES = 3, 8
 _LEAST_STACK_FOR_WIDTHS = 32
-_CPU_LANES, _ACCELERATOR_LANES = 8, 64
+_LANES = 8
 
 
 class PhraseDecoder:
@@ -37,7 +37,10 @@ class PhraseDecoder:
         longest = max(len(model.table.sources.levels()), _USUAL_PHRASE_LENGTH)
         self._max_length = min(settings.max_phrase_length, longest)
         self._limit = distortion_limit(settings)
-        self._lanes = _CPU_LANES if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+
+    @property
+    def _lanes(self) -> int:
+        return scaled(_LANES)
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         output = self._output.with_input(text.vocabulary, self.model.language_models)
@@ -48,12 +51,12 @@ class PhraseDecoder:
             rows = np.flatnonzero((shorter < lengths) & (lengths <= longest))
             shape, shorter = self._shape(longest, keeps_arcs=n_best > 1), longest
             if len(rows):
-                jobs += [(batch, shape) for batch in pack(rows, lengths, self._lanes, thread_count())]
+                jobs += [(batch, shape) for batch in pack(rows, lengths, self._lanes, worker_count())]
 
         def search(job: tuple[Batch, Shape]) -> NBest:
             return self._search(text.take(job[0].rows), weights, output, *job, n_best, distinct)
 
-        parts = list(map_in_threads(search, jobs))
+        parts = list(map_on_devices(search, jobs))
         if len(empty := np.flatnonzero(lengths == 0)):
             parts.append(self._nothing(text.take(empty), empty, weights, output))
         return NBest.merge(parts)

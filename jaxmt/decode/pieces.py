@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxmt.arrays import Ragged, run_starts
 from jaxmt.decode.interface import Decoder, NBest
+from jaxmt.devices import with_smaller_batches
 from jaxmt.text.corpus import Corpus
 
 
@@ -11,15 +12,17 @@ def decode_any_length(
     decoder: Decoder, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True
 ) -> NBest:
     """A sentence that is cut gets one translation, whose score and features are the sums of its pieces'."""
+
+    def decode(sentences: Corpus) -> NBest:
+        return with_smaller_batches(lambda: decoder.decode(sentences, weights, n_best, distinct))
+
     if text.sentences.lengths.max() <= decoder.max_words:
-        return decoder.decode(text, weights, n_best, distinct)
+        return decode(text)
     cuts = [_piece_starts(text, row, decoder.max_words) for row in range(len(text))]
     counts, start = np.array([len(starts) for starts in cuts]), np.concatenate(cuts)
     sentence = np.repeat(np.arange(len(text)), counts)
     offsets = np.append(text.sentences.offsets[sentence] + start, text.sentences.offsets[-1])
-    found = decoder.decode(
-        Corpus(Ragged(text.sentences.values, offsets), text.vocabulary), weights, n_best, distinct
-    )
+    found = decode(Corpus(Ragged(text.sentences.values, offsets), text.vocabulary))
     found = found.take(np.flatnonzero((counts[sentence] == 1)[found.sentence] | run_starts(found.sentence)))
 
     # Each row of the result is a run of rows: one that starts a sentence, and the later pieces.

@@ -20,17 +20,17 @@ DEFAULT_POP_LIMITS = {"cube": 256, "two-round": 160}
 class SearchSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    stack_size: int = Field(128, ge=1, le=100_000)
-    beam_threshold: float = Field(1e-5, ge=0, le=1)
-    distortion_limit: int = Field(6, ge=-1)
-    options_per_phrase: int = Field(20, ge=0)
-    max_phrase_length: int = Field(20, ge=1)
+    stack_size: int = Field(default=128, ge=1, le=100_000)
+    beam_threshold: float = Field(default=1e-5, ge=0, le=1)
+    distortion_limit: int = Field(default=10, ge=-1)
+    options_per_phrase: int = Field(default=20, ge=0)
+    max_phrase_length: int = Field(default=20, ge=1)
     unknown_words: Literal["keep", "mark", "drop"] = "keep"
     mbr: bool = False
     algorithm: Literal["cube", "two-round"] = "cube"
-    pop_limit: int | None = Field(None, ge=2, le=100_000)
-    cell_size: int | None = Field(None, ge=1, le=10_000)
-    max_span: int = Field(20, ge=1)
-    derivations_per_word: float = Field(4.0, gt=0, le=1e6)
+    pop_limit: int | None = Field(default=None, ge=2, le=100_000)
+    cell_size: int | None = Field(default=None, ge=1, le=10_000)
+    max_span: int = Field(default=20, ge=1)
+    derivations_per_word: float = Field(default=4.0, gt=0, le=1e6)
     label_matching: Literal["soft", "strict"] = "soft"
-    labels_per_rule: int = Field(2, ge=0)
+    labels_per_rule: int = Field(default=2, ge=0)

@@ -32,6 +32,21 @@ class ExampleIndex:
     def matches(
         self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
     ) -> list[list[Match]]:
+        return [
+            [self._match(one, query, cost) for one in found]
+            for query, found in zip(words, self._found(words, k, cost, threshold, scope), strict=True)
+        ]
+
+    def nearest_lines(
+        self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
+    ) -> Ragged:
+        """The same examples as rows of their numbers, from 0."""
+        lists = self._found(words, k, cost, threshold, scope)
+        return Ragged.from_lists([[one.example for one in found] for found in lists], np.int64)
+
+    def _found(
+        self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
+    ) -> list[list[Found]]:
         self._update_shards()
         if not self._shards or not words:
             return [[] for _ in words]
@@ -41,11 +56,7 @@ class ExampleIndex:
         else:
             classes, queries = np.zeros(len(self.source.vocabulary), np.int32), Sentences(ids, ids)
         request = Request(k, cost, threshold, scope, classes)
-        lists = (self._longest_beginnings if scope is Scope.BEGINNING else self._nearest)(queries, request)
-        return [
-            [self._match(one, query, cost) for one in found]
-            for query, found in zip(words, lists, strict=True)
-        ]
+        return (self._longest_beginnings if scope is Scope.BEGINNING else self._nearest)(queries, request)
 
     def _nearest(self, queries: Sentences, request: Request) -> list[list[Found]]:
         by_shard = [shard.nearest(queries, request) for shard in self._shards]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmt.arrays import Ragged
+from jaxmt.devices import map_on_devices, worker_count
 from jaxmt.examples.bounds import Agenda, InvertedIndex, excess_planes, planes_of
 from jaxmt.examples.costs import Cost, Threshold
 from jaxmt.examples.trellis import Pass, Sentences, Trellis, batch_size, width_for
-from jaxmt.runtime import map_in_threads, thread_count
 
 KEEP, REPLACE, DELETE, INSERT = range(4)
 _NO_STEP = -1
@@ -69,7 +69,7 @@ class Shard:
         if request.cost.has_classes and self._classes is None:
             self._classes = InvertedIndex(self.examples.with_values(request.classes[self.examples.values]))
         batches = self._batches(queries.words.lengths)
-        run = map_in_threads if len(batches) > 1 else map
+        run = map_on_devices if len(batches) > 1 else map
         results: list[list[Found]] = [[] for _ in range(len(queries.words))]
         lists = run(lambda rows: self._search(queries.take(rows), request), batches)
         for rows, found in zip(batches, lists, strict=True):
@@ -81,7 +81,7 @@ class Shard:
         """Queries of like length, the slowest first."""
         order = np.argsort(-lengths, kind="stable")
         widths = np.array([width_for(length) for length in lengths[order].tolist()])
-        share = max(-(-len(lengths) // thread_count()), _LEAST_BATCH)
+        share = max(-(-len(lengths) // worker_count()), _LEAST_BATCH)
         most = min(share, max(_MOST_PAIRS_A_BATCH // len(self.examples), 1))
         batches = []
         for width in np.unique(widths)[::-1].tolist():

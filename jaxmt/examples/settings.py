@@ -4,14 +4,18 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Method = Literal["adapt", "templates"]
+Method = Literal["adapt", "templates", "itg"]
 
 
 class ExampleSettings(BaseModel):
-    """`min_match` is the least fuzzy match to adapt, and `max_part` the most words of a variable."""
+    """`min_match` is the least fuzzy match to adapt, and `max_part` the most words of a variable.
+
+    Under `itg`, a pattern is dropped once it has `per_pattern` examples.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     method: Method | None = None
-    min_match: float = Field(50, ge=0, le=100)
-    max_part: int = Field(4, ge=1, le=100)
+    min_match: float = Field(default=50, ge=0, le=100)
+    max_part: int = Field(default=4, ge=1, le=100)
+    per_pattern: int = Field(default=10, ge=0, le=10)

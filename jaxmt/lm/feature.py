@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from jaxmt.lm.guesses import guesses_of
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
 from jaxmt.lm.ngrams import UNK
 from jaxmt.storage import Arrays
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
+from jaxmt_kernels.guesses import Guesses
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,10 @@ class LmFeature:
         text = Corpus(corpus.sentences.with_values(classes[corpus.sentences.values]), names)
         model = LanguageModel(estimate(text, order, expect_fallback=True))
         return cls(model, WordClasses(corpus.vocabulary, model.ids(names.words)[classes]))
+
+    @cached_property
+    def guesses(self) -> Guesses:
+        return guesses_of(self.model.ngrams)
 
     def ids(self, words: Iterable[str]) -> np.ndarray:
         if self.classes is None:

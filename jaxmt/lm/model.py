@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxmt.arrays import Ragged, padded_to
+from jaxmt.devices import Replicated
 from jaxmt.lm.ngrams import BEGIN, UNK, Ngrams, word_ids, wrapped
 from jaxmt.lm.table import build_table
 from jaxmt.runtime import enable_compilation_cache
@@ -47,11 +47,12 @@ class LanguageModel:
         self.ngrams = ngrams
         self.order = ngrams.order
         self._table_arrays = table_arrays or build_table(ngrams)
+        self._table = Replicated(NgramTable._make(self._table_arrays[name] for name in NgramTable._fields))
 
-    @cached_property
+    @property
     def table(self) -> NgramTable:
         enable_compilation_cache()
-        return NgramTable(*(jax.device_put(self._table_arrays[name]) for name in NgramTable._fields))
+        return self._table.here()
 
     @cached_property
     def start(self) -> StringScores:

@@ -8,6 +8,6 @@ MAX_ORDER = 6
 class LmSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    order: int = Field(4, ge=1, le=MAX_ORDER)
+    order: int = Field(default=4, ge=1, le=MAX_ORDER)
     classes: list[PositiveInt] = [50, 200]
-    class_order: int = Field(5, ge=1, le=MAX_ORDER)
+    class_order: int = Field(default=5, ge=1, le=MAX_ORDER)

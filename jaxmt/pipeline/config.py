@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from jaxmt.align.settings import AlignSettings
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
+from jaxmt.examples.settings import ExampleSettings
 from jaxmt.lm.settings import LmSettings
 from jaxmt.pipeline.files import File
 from jaxmt.pipeline.validation import validated
@@ -31,8 +32,9 @@ class CorpusConfig(_Table):
     target: File
     links: File | None = None
     trees: File | None = None
-    max_length: int = Field(100, ge=1)
-    max_ratio: float = Field(9.0, ge=1)
+    gold: File | None = None
+    max_length: int = Field(default=100, ge=1)
+    max_ratio: float = Field(default=9.0, ge=1)
 
 
 class HeldOut(_Table):
@@ -51,18 +53,24 @@ class LmConfig(LmSettings):
     arpa: Files = Field(default_factory=list)
 
 
+class AlignConfig(AlignSettings):
+    source_classes: File | None = None  # type: ignore[assignment]
+    target_classes: File | None = None  # type: ignore[assignment]
+
+
 class Config(_Table):
-    system: Literal["phrase", "hiero", "syntax"] = "phrase"
+    system: Literal["phrase", "hiero", "syntax", "itg"] = "phrase"
     tokenized: bool = False
     filter: Files = Field(default_factory=list)
     corpus: CorpusConfig
     tuning: TuningConfig | None = None
     test: HeldOut | None = None
-    alignment: AlignSettings = AlignSettings()
+    alignment: AlignConfig = AlignConfig()
     phrases: PhraseSettings = PhraseSettings()
     rules: RuleSettings = RuleSettings()
     lm: LmConfig = LmConfig()
     search: SearchSettings = SearchSettings()
+    examples: ExampleSettings = ExampleSettings()
 
 
 def load_config(path: PathLike | None, overrides: Mapping[str, Any] | None = None) -> Config:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple, TextIO
 
-from jaxmt.decode.chart_model import ChartModel
 from jaxmt.decode.features import DISTORTION, REORDERING, TRANSLATION, WORDS
+from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses_output import n_best_line, segmented, with_links
 from jaxmt.pipeline.model_folder import System
@@ -29,7 +29,7 @@ class Outputs(NamedTuple):
 
 def translate_stream(system: System, source: PathLike, outputs: Outputs) -> None:
     """Lines from a pipe or a terminal are answered as they come. A file is checked in full first."""
-    if outputs.trees and not isinstance(system.model, ChartModel):
+    if outputs.trees and isinstance(system.model, PhraseModel):
         raise InputError("A phrase-based model builds no trees. Use --segmentation to see its phrases.")
     translator = Translator(system)
     if source == STANDARD_STREAM or not os.path.isfile(source):

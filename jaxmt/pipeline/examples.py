@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 
 from jaxmt.align.links import Links
+from jaxmt.decode.itg_model import TEMPLATES, ItgModel
 from jaxmt.errors import InputError
 from jaxmt.evaluate.bleu_statistics import References
 from jaxmt.examples.adaptation import Repairs
 from jaxmt.examples.decoder import START, START_WEIGHTS, ExampleDecoder
 from jaxmt.examples.evidence import EVIDENCE
+from jaxmt.examples.guide import ExampleGuide
 from jaxmt.examples.journal import Journal
 from jaxmt.examples.lexicon import read_dictionary
 from jaxmt.examples.memory import journal_path
 from jaxmt.examples.pairs import stored_bitext
 from jaxmt.examples.proposals import LinkedMemory, Proposer
 from jaxmt.examples.settings import ExampleSettings
-from jaxmt.examples.weights import DEFAULT_WEIGHTS, PREFERRING_WEIGHTS
+from jaxmt.examples.weights import DEFAULT_WEIGHTS, PREFERRING_WEIGHTS, TEMPLATE_WEIGHTS
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.validation import validated
 from jaxmt.progress import progress
 from jaxmt.storage import Stored, load_folder, section
+from jaxmt.text.bitext import Bitext
 from jaxmt.text.reader import PathLike
+from jaxmt.tune.settings import TuneSettings
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +45,7 @@ def with_examples(
     """A folder's system with its examples, if `changes` to its `[examples]` settings name a method."""
     if "method" not in changes:
         if changes or prefers or dictionary:
-            raise InputError("Settings for examples need a method. Give --examples adapt or templates.")
+            raise InputError("Settings for examples need a method. Give --examples adapt, templates or itg.")
         return system
     if folder is None:
         raise InputError("A Moses model has no translation memory. Use a folder from `jaxmt train`.")
@@ -57,11 +61,18 @@ def _with_memory(
     dictionary: PathLike | None = None,
 ) -> System:
     settings = validated(ExampleSettings, stored.settings["config"].get("examples", {}) | changes)
+    check_method(settings.method, stored.settings["config"]["system"])
     if dictionary and settings.method != "adapt":
         raise InputError("Only --examples adapt takes words from a dictionary. Use it, or leave that out.")
     entries = read_dictionary(dictionary) if dictionary else {}
     bitext = stored_bitext(stored.arrays, folder)
     links = Links(**section("links", stored.arrays), lines=len(bitext))
+    if settings.method == "itg":
+        if prefers:
+            raise InputError(
+                "Under --examples itg, templates always come from examples. Leave out the preference."
+            )
+        return _guided(system, bitext, links, settings, stored.settings.get(WEIGHTS, {}).get("itg"))
     memory = LinkedMemory(bitext, links, Journal(journal_path(folder, stored)))
     repairs = Repairs(memory.lexicon, entries, system.search.unknown_words == "drop")
     tuned = DEFAULT_WEIGHTS | stored.settings.get(WEIGHTS, {})
@@ -74,11 +85,47 @@ def _with_memory(
     )
 
 
-def with_tuned_examples(stored: Stored, folder: PathLike, text: HeldOutText, method: str) -> Stored:
-    """The model with a method's weights tuned from their defaults. They are kept only if they do better."""
+def check_method(method: str | None, system: str) -> None:
+    if method == "itg" and system != "itg":
+        raise InputError("--examples itg needs a model with blocks and trees. Train with --system itg.")
+
+
+def _guided(
+    system: System, bitext: Bitext, links: Links, settings: ExampleSettings, tuned: dict | None
+) -> System:
+    assert isinstance(system.model, ItgModel)
+    guide = ExampleGuide(system.model.blocks, bitext, links, settings.per_pattern)
+    model = replace(system.model, guide=guide)
+    unit = sum(abs(system.weights[name][0]) for name in model.language_models)
+    weights = tuned or system.weights | {TEMPLATES: [unit * weight for weight in TEMPLATE_WEIGHTS]}
+    return replace(
+        system, model=model, weights=weights, labels={name: name for name in model.features.columns}
+    )
+
+
+def with_tuned_examples(
+    stored: Stored, folder: PathLike, text: HeldOutText, method: str, settings: TuneSettings
+) -> Stored:
+    """The model with a method's weights tuned from their defaults. Its own weights stay as they are."""
+    others = {name: weights for name, weights in stored.settings.get(WEIGHTS, {}).items() if name != method}
+    stored = Stored(stored.settings | {WEIGHTS: others}, stored.arrays)
+    system = _with_memory(System.of(stored), stored, folder, {"method": method})
+    if method == "itg":
+        from jaxmt.tune.rounds import tune_weights
+
+        features = system.model.features
+        model = [stored.settings["stages"]["model"], system.search, stored.settings["config"]["examples"]]
+        found = tune_weights(system.decoder(), *text, features.vector(system.weights), settings, model)
+        weights = features.named(found.weights)
+    else:
+        weights = _tuned_evidence(system, text, method)
+    return Stored(stored.settings | {WEIGHTS: others | {method: weights}}, stored.arrays)
+
+
+def _tuned_evidence(system: System, text: HeldOutText, method: str) -> dict[str, list[float]]:
+    """The defaults, unless tuned weights do better."""
     from jaxmt.examples.tuning import Choices, tune_evidence
 
-    system = _with_memory(System.of(stored), stored, folder, {"method": method})
     decoder, first = system.decoder(), EVIDENCE.vector(DEFAULT_WEIGHTS[method])
     assert isinstance(decoder, ExampleDecoder)
     weights = first
@@ -92,5 +139,4 @@ def with_tuned_examples(stored: Stored, folder: PathLike, text: HeldOutText, met
         before, after = (choices.dense().bleu(vector) for vector in (first, tuned))
         log.info(f"BLEU with examples: {before:.2f} with the default weights, {after:.2f} with tuned ones")
         weights = tuned if after > before else first
-    results = stored.settings.get(WEIGHTS, {}) | {method: EVIDENCE.named(weights)}
-    return Stored(stored.settings | {WEIGHTS: results}, stored.arrays)
+    return EVIDENCE.named(weights)

@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jaxmt.decode.interface import Decoder
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
+from jaxmt.examples.decoder import ExampleDecoder
+from jaxmt.examples.proposals import Proposer
 from jaxmt.lm.feature import LmFeature
 from jaxmt.pipeline.systems import SYSTEMS, Model, decoder_of
 from jaxmt.pipeline.validation import validated
@@ -27,6 +29,7 @@ class System:
     weights: dict[str, list[float]]
     search: SearchSettings
     labels: Mapping[str, str]
+    examples: Proposer | None = None
 
     @classmethod
     def of(cls, stored: Stored) -> "System":
@@ -53,7 +56,10 @@ class System:
         search = validated(SearchSettings, self.search.model_dump() | dict(changes))
         for name in sorted(changes.keys() & set(self.model.unused_settings)):
             log.warning(f"The setting `{name}` is for another kind of model, and has no effect on this one.")
-        return System(self.model, self.weights, search, self.labels)
+        return replace(self, search=search)
 
     def decoder(self) -> Decoder:
-        return decoder_of(self.model, self.search)
+        decoder = decoder_of(self.model, self.search)
+        return (
+            ExampleDecoder(decoder, self.model.language_models, self.examples) if self.examples else decoder
+        )

@@ -1,36 +1,17 @@
 """Skipping the stages whose inputs and settings have not changed since a folder was written."""
 
 import hashlib
-import json
 import logging
 import os
 from collections.abc import Callable
-from importlib.metadata import version
 
-import numpy as np
-from pydantic import BaseModel
-
+from jaxmt.checkpoints import Checkpoint, digest
 from jaxmt.errors import InputError
 from jaxmt.progress import progress
 from jaxmt.storage import Arrays, Stored, load_folder, nested, section
-from jaxmt.text.corpus import Corpus
 from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name, read_blocks
 
 log = logging.getLogger(__name__)
-
-
-def digest(*inputs: object) -> str:
-    """Of texts, arrays, settings and JSON values, and of the release, which may compute other results."""
-
-    def plain(value: object) -> object:
-        if isinstance(value, BaseModel):
-            return value.model_dump()
-        if isinstance(value, Corpus):
-            return [value.sentences.values, value.sentences.offsets, value.vocabulary.to_array()]
-        assert isinstance(value, np.ndarray)
-        return hashlib.sha256(value.tobytes()).hexdigest()
-
-    return hashlib.sha256(json.dumps([version("jaxmt"), inputs], default=plain).encode()).hexdigest()
 
 
 def file_digest(path: PathLike) -> str:
@@ -65,8 +46,14 @@ class Stages:
         if self.is_unchanged(name, *inputs):
             log.info(f"{description}: unchanged, skipped")
             arrays: Arrays = section(name, self.earlier.arrays)
+        elif finished := (checkpoint := Checkpoint(name, self.digests[name])).load():
+            log.info(f"{description}: kept from an interrupted run")
+            arrays = finished.arrays
         else:
             with progress(description):
                 arrays = compute()
+            checkpoint.save(Stored({}, arrays))
+            # Mapped from the disk, finished stages leave the memory to the next.
+            arrays = (checkpoint.load() or Stored({}, arrays)).arrays
         self.arrays |= nested(name, arrays)
         return arrays

@@ -9,6 +9,8 @@ from jaxmt.align.links import Links
 from jaxmt.decode.chart_decoder import ChartDecoder
 from jaxmt.decode.chart_model import ChartModel
 from jaxmt.decode.interface import Decoder
+from jaxmt.decode.itg_decoder import ItgDecoder
+from jaxmt.decode.itg_model import ItgModel
 from jaxmt.decode.phrase_decoder import PhraseDecoder
 from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
@@ -17,6 +19,7 @@ from jaxmt.lm.feature import LmFeature
 from jaxmt.pipeline.config import Config
 from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.stages import file_digest
+from jaxmt.rules.blocks import Blocks
 from jaxmt.rules.grammar import Grammar
 from jaxmt.rules.hierarchical import extract_grammar
 from jaxmt.rules.phrases import extract_phrases
@@ -25,14 +28,14 @@ from jaxmt.storage import Arrays
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.trees import Trees
 
-Model = PhraseModel | ChartModel
+Model = PhraseModel | ChartModel | ItgModel
 
 
 class Extraction(NamedTuple):
     """`run` takes the links of all lines, and the lines to use. `inputs` is all else that it depends on."""
 
     inputs: list[object]
-    run: Callable[[Links, np.ndarray], PhraseTable | Grammar]
+    run: Callable[[Links, np.ndarray], PhraseTable | Grammar | Blocks]
 
 
 class SystemKind(NamedTuple):
@@ -73,6 +76,16 @@ def _labelled(config: Config, bitext: Bitext) -> Extraction:
     )
 
 
+def _blocks(config: Config, bitext: Bitext) -> Extraction:
+    return Extraction(
+        [config.phrases], lambda links, rows: Blocks.extract(bitext, links, rows, config.phrases)
+    )
+
+
+def _itg_model(arrays: Arrays, language_models: Mapping[str, LmFeature]) -> Model:
+    return ItgModel(Blocks.from_arrays(arrays), language_models)
+
+
 def _phrase_model(arrays: Arrays, language_models: Mapping[str, LmFeature]) -> Model:
     return PhraseModel(PhraseTable.from_arrays(arrays), language_models)
 
@@ -82,6 +95,8 @@ def _chart_model(arrays: Arrays, language_models: Mapping[str, LmFeature]) -> Mo
 
 
 def decoder_of(model: Model, settings: SearchSettings) -> Decoder:
+    if isinstance(model, ItgModel):
+        return ItgDecoder(model, settings)
     return ChartDecoder(model, settings) if isinstance(model, ChartModel) else PhraseDecoder(model, settings)
 
 
@@ -89,4 +104,5 @@ SYSTEMS = {
     "phrase": SystemKind("phrases", _phrases, _phrase_model),
     "hiero": SystemKind("rules", _hierarchical, _chart_model),
     "syntax": SystemKind("rules", _labelled, _chart_model),
+    "itg": SystemKind("blocks", _blocks, _itg_model),
 }

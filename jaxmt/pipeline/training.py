@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmt.align.links import Links
-from jaxmt.align.training import align_bitext
+from jaxmt.checkpoints import resumable
 from jaxmt.errors import InputError
 from jaxmt.evaluate.metrics import score_translations
 from jaxmt.examples.pairs import bitext_arrays
@@ -17,8 +16,10 @@ from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
 from jaxmt.pipeline.config import Config, LmConfig, load_config
+from jaxmt.pipeline.examples import check_method, with_tuned_examples
 from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
+from jaxmt.pipeline.linking import link_stage
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.stages import Stages, file_digest
 from jaxmt.pipeline.systems import SYSTEMS
@@ -44,13 +45,15 @@ def train(config: PathLike | Mapping[str, Any], output: PathLike) -> Translator:
     )
 
 
+@resumable()
 def train_model(config: Config, output: PathLike) -> Translator:
     # Whatever can be refused is, before the long work starts.
     check_replaceable(output, KIND)
+    check_method(config.examples.method, config.system)
     bitext = Bitext.read(local_path(config.corpus.source), local_path(config.corpus.target))
     tuning_text = HeldOutText.read(config.tuning) if config.tuning else None
     test_text = HeldOutText.read(config.test) if config.test else None
-    given_links = Links.read(local_path(config.corpus.links), bitext) if config.corpus.links else None
+    find_links = link_stage(config, bitext)
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
     kind = SYSTEMS[config.system]
     extraction = kind.prepare(config, bitext)
@@ -61,7 +64,7 @@ def train_model(config: Config, output: PathLike) -> Translator:
     enable_compilation_cache()
     stages = Stages(output, KIND)
     language_models = _language_models(stages, config.lm, bitext.target)
-    links = _links(stages, config, bitext, given_links)
+    links = find_links(stages)
 
     def extract() -> Arrays:
         table = extraction.run(links, rows)
@@ -78,10 +81,13 @@ def train_model(config: Config, output: PathLike) -> Translator:
     }
     untuned = System.of(Stored(settings, stages.arrays))
     stored = Stored(settings | {"weights": untuned.weights}, stages.arrays)
-    save_folder(output, KIND, _with_weights(stages, config, stored, tuning_text))
+    stored = _with_example_weights(
+        stages, config, _with_weights(stages, config, stored, tuning_text), tuning_text, output
+    )
+    save_folder(output, KIND, stored)
     log.info(f"Saved the model, with {len(untuned.model.table):,} {untuned.model.rule_name}, in {output}")
 
-    translator = Translator.load(output)
+    translator = Translator.load(output, examples=config.examples.method)
     if test_text:
         translations = translator.translate(test_text.source.lines())
         references = [list(reference.lines()) for reference in test_text.references]
@@ -96,23 +102,6 @@ def _filter_text(config: Config, *held_out: HeldOutText | None) -> Corpus | None
         return None
     texts += [text.source for text in held_out if text]
     return Corpus.from_lines(line for text in texts for line in text.lines())
-
-
-def _links(stages: Stages, config: Config, bitext: Bitext, given: Links | None) -> Links:
-    corpus = config.corpus
-    trees = local_path(corpus.trees) if corpus.trees else None
-
-    def compute() -> Arrays:
-        links = given or align_bitext(bitext, config.alignment, trees, corpus.max_length, corpus.max_ratio)
-        return {"line": links.line, "source": links.source, "target": links.target}
-
-    origin = (
-        [given.line, given.source, given.target]
-        if given
-        else [config.alignment, trees and file_digest(trees)]
-    )
-    inputs = [bitext.source, bitext.target, corpus.max_length, corpus.max_ratio, *origin]
-    return Links(**stages.run("links", "Word links", inputs, compute), lines=len(bitext))
 
 
 def _language_models(stages: Stages, config: LmConfig, target: Corpus) -> list[str]:
@@ -162,3 +151,14 @@ def _with_weights(stages: Stages, config: Config, untuned: Stored, text: HeldOut
             return tuned(untuned, text, config.tuning)
         log.info("Tuning: unchanged, skipped")
     return with_tuning_of(untuned, stages.earlier)
+
+
+def _with_example_weights(
+    stages: Stages, config: Config, stored: Stored, text: HeldOutText | None, folder: PathLike
+) -> Stored:
+    if config.examples.method is None or config.tuning is None or text is None:
+        return stored
+    if stages.is_unchanged("examples", stages.digests["tuning"], stored.settings["weights"], config.examples):
+        log.info("Tuning the examples: unchanged, skipped")
+        return stored
+    return with_tuned_examples(stored, folder, text, config.examples.method, config.tuning)

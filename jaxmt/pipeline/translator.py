@@ -10,11 +10,13 @@ import numpy as np
 
 from jaxmt.decode import consensus
 from jaxmt.decode.interface import NBest
+from jaxmt.decode.phrase_model import PhraseModel
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.errors import InputError
+from jaxmt.examples.settings import ExampleSettings
 from jaxmt.formats.derivation_trees import bracketed
+from jaxmt.pipeline.examples import with_examples
 from jaxmt.pipeline.model_folder import System
-from jaxmt.rules.grammar import Grammar
 from jaxmt.text.corpus import Corpus, without_line_end
 from jaxmt.text.reader import PathLike
 
@@ -31,7 +33,7 @@ class Translation:
     `score` is the sum of `features` times the translator's weights. `links` are (source, target) positions.
     `segments` are the phrases in target order, each as (source start, source end, target start, target end),
     where an end is one past the last word. A rule with gaps has a segment for each run of its words. `tree`
-    is the derivation of a hierarchical model, in brackets.
+    is the derivation of a chart model, in brackets.
     """
 
     text: str
@@ -51,9 +53,23 @@ class Translator:
         self._weights = self._decoder.features.vector(system.weights)
 
     @classmethod
-    def load(cls, path: PathLike, **search: Any) -> "Translator":
-        """Open a model folder. Keywords replace its `[search]` settings, such as `distortion_limit=0`."""
-        return cls(System.load(path).with_search(search))
+    def load(
+        cls,
+        path: PathLike,
+        *,
+        examples: str | None = None,
+        prefer_examples: bool = False,
+        dictionary: PathLike | None = None,
+        **settings: Any,
+    ) -> "Translator":
+        """Open a model folder. The keywords are the flags of `jaxmt decode`.
+
+        Further ones replace its `[search]` and `[examples]` settings, such as `distortion_limit=0`.
+        """
+        changes = {name: settings.pop(name) for name in ExampleSettings.model_fields if name in settings}
+        changes |= {} if examples is None else {"method": examples}
+        system = System.load(path).with_search(settings)
+        return cls(with_examples(system, path, changes, prefer_examples, dictionary))
 
     @classmethod
     def from_moses(cls, ini: PathLike, **search: Any) -> "Translator":
@@ -128,10 +144,13 @@ class Translator:
         return consensus.by_consensus(found, norm).top(n)
 
     def _trees(self, found: NBest, texts: list[str]) -> Iterable[str | None]:
-        table = self._system.model.table
-        if found.nodes is None or not isinstance(table, Grammar):
+        model = self._system.model
+        if found.nodes is None or isinstance(model, PhraseModel):
             return repeat(None)
-        return map(bracketed, texts, found.nodes.tolist(), repeat(table.label_vocabulary.words))
+        names: Any = {
+            label: model.node_name(label) for label in np.unique(found.nodes.values[:, -1]).tolist()
+        }
+        return map(bracketed, texts, found.nodes.tolist(), repeat(names))
 
     def _texts(self, found: NBest) -> list[str]:
         words = np.array(list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object)

@@ -10,21 +10,21 @@ Smoothing = Literal["good-turing", "kneser-ney", "none"]
 class PhraseSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    max_length: int = Field(7, ge=1, le=32)
+    max_length: int = Field(default=7, ge=1, le=32)
     smoothing: Smoothing = "good-turing"
     count_features: bool = True
     reordering: bool = True
 
 
 class RuleSettings(BaseModel):
-    """`unlinked_edges` is the last of basic rules, combined rules and gaps that may have such a word at an edge."""
+    """`unlinked_edges` is the last of basic rules, combined rules and gaps whose edges may be unlinked."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    max_length: int = Field(10, ge=1, le=32)
-    max_symbols: int = Field(5, ge=1, le=32)
-    max_gaps: int = Field(2, ge=0, le=4)
-    min_gap_length: int = Field(2, ge=1)
+    max_length: int = Field(default=10, ge=1, le=32)
+    max_symbols: int = Field(default=5, ge=1, le=32)
+    max_gaps: int = Field(default=2, ge=0, le=4)
+    min_gap_length: int = Field(default=2, ge=1)
     unlinked_edges: Literal["basic", "combined", "gaps"] = "basic"
     smoothing: Smoothing = "good-turing"
     count_features: bool = True

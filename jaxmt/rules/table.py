@@ -39,10 +39,19 @@ class PhraseTable:
         counts = self.first_pair[nodes + 1] - self.first_pair[nodes]
         return Ragged.from_lengths(ranges(self.first_pair[nodes], counts), counts)
 
+    def spans_in(self, words: Ragged, max_length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Start, end and node of each span of the flat array of words that has pairs."""
+        nodes = self.sources.find_spans(words, min(max_length, len(self.sources.levels())))
+        shorter, start = np.nonzero((nodes >= 0) & (self.first_pair[nodes + 1] > self.first_pair[nodes]))
+        return start, start + shorter + 1, nodes[shorter, start]
+
+    def pairs_in(self, text: Corpus) -> np.ndarray:
+        """The pairs whose source side occurs in the text."""
+        nodes = self.spans_in(text.ids_in(self.source_vocabulary), len(self.sources))[2]
+        return self.pairs_of(np.unique(nodes)).values
+
     def filtered(self, text: Corpus) -> "PhraseTable":
-        """Only the pairs whose source side occurs in the text."""
-        nodes = self.sources.find_spans(text.ids_in(self.source_vocabulary), len(self.sources.levels()))
-        return self.take(self.pairs_of(np.unique(nodes[nodes >= 0])).values)
+        return self.take(self.pairs_in(text))
 
     def take(self, pairs: np.ndarray) -> "PhraseTable":
         """Some of the pairs, given in rising order."""

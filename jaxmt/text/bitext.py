@@ -2,7 +2,9 @@
 
 import logging
 import os
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +14,53 @@ from jaxmt.text.corpus import Corpus
 from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name, require_equal_lengths
 
 log = logging.getLogger(__name__)
+
+
+Side = TypeVar("Side", bound=Sized)
+
+FIT = 0
+
+
+class PairLimits(NamedTuple):
+    max_length: int = 100
+    max_ratio: float = 9.0
+    is_reported: bool = True
+
+    def verdicts(self, lengths: np.ndarray) -> np.ndarray:
+        """For `side × line`: `FIT`, or the first of the three reasons to leave a pair out."""
+        shorter, longer = lengths.min(axis=0), lengths.max(axis=0)
+        return np.select(
+            [shorter == 0, longer > self.max_length, longer > self.max_ratio * shorter], [1, 2, 3]
+        )
+
+    def report(self, lengths: Iterable[np.ndarray]) -> None:
+        """Log a summary of some blocks of lines, and refuse a corpus without a fit pair."""
+        counts = sum((np.bincount(self.verdicts(block), minlength=4) for block in lengths), np.zeros(4, int))
+        names = (
+            "empty on a side",
+            f"longer than {self.max_length} words",
+            f"with a length ratio over {self.max_ratio:g}",
+        )
+        reasons = [f"{count:,} {name}" for count, name in zip(counts[1:], names, strict=True) if count]
+        summary = f"; left out: {', '.join(reasons)}" if reasons else ""
+        if not counts[FIT]:
+            raise InputError(
+                f"No sentence pair to train on among {counts.sum():,} lines{summary}. Give one sentence a "
+                "line, with spaces between words, or raise --max-length or --max-ratio."
+            )
+        if self.is_reported:
+            log.info(f"Training on {counts[FIT]:,} of {counts.sum():,} pairs{summary}")
+
+
+def read_sides(read: Callable[[PathLike], Side], *paths: PathLike) -> list[Side]:
+    """Two files with equally many lines."""
+    if paths == (STANDARD_STREAM, STANDARD_STREAM):
+        raise InputError("Only one side can come from standard input. Give a file for the other.")
+    # A thread that waits for a pipe could not be interrupted.
+    are_files = all(os.path.isfile(path) for path in paths)
+    sides = list(map_in_threads(read, paths) if are_files else map(read, paths))
+    require_equal_lengths(*zip(map(display_name, paths), map(len, sides), strict=True))
+    return sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +73,7 @@ class Bitext:
 
     @classmethod
     def read(cls, source_path: PathLike, target_path: PathLike) -> "Bitext":
-        paths = source_path, target_path
-        if paths == (STANDARD_STREAM, STANDARD_STREAM):
-            raise InputError("Only one side can come from standard input. Give a file for the other.")
-        # A thread that waits for a pipe could not be interrupted.
-        are_files = all(os.path.isfile(path) for path in paths)
-        source, target = map_in_threads(Corpus.read, paths) if are_files else map(Corpus.read, paths)
-        require_equal_lengths(
-            (display_name(source_path), len(source)), (display_name(target_path), len(target))
-        )
-        return cls(source, target)
+        return cls(*read_sides(Corpus.read, source_path, target_path))
 
     def __len__(self) -> int:
         return len(self.source)
@@ -48,22 +88,6 @@ class Bitext:
 
     def trainable_rows(self, max_length: int = 100, max_ratio: float = 9.0) -> np.ndarray:
         """The pairs that are neither empty on a side, too long nor too unequal. Logs a summary."""
-        shorter, longer = self.lengths.min(axis=0), self.lengths.max(axis=0)
-        is_kept = np.ones(len(self), bool)
-        reasons = []
-        for is_unfit, reason in [
-            (shorter == 0, "empty on a side"),
-            (longer > max_length, f"longer than {max_length} words"),
-            (longer > max_ratio * shorter, f"with a length ratio over {max_ratio:g}"),
-        ]:
-            if left_out := np.count_nonzero(is_unfit & is_kept):
-                reasons.append(f"{left_out:,} {reason}")
-            is_kept &= ~is_unfit
-        summary = f"; left out: {', '.join(reasons)}" if reasons else ""
-        if not is_kept.any():
-            raise InputError(
-                f"No sentence pair to train on among {len(self):,} lines{summary}. Give one sentence a "
-                "line, with spaces between words, or raise --max-length or --max-ratio."
-            )
-        log.info(f"Training on {np.count_nonzero(is_kept):,} of {len(self):,} pairs{summary}")
-        return np.flatnonzero(is_kept)
+        limits = PairLimits(max_length, max_ratio)
+        limits.report([self.lengths])
+        return np.flatnonzero(limits.verdicts(self.lengths) == FIT)

@@ -15,7 +15,7 @@ _MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
 
 
 class Numbering:
-    """A dictionary of words behind a hash table of short ones, which NumPy asks about a whole block at once."""
+    """A dictionary of words behind a hash table of short ones, which NumPy asks a block at a time."""
 
     def __init__(self) -> None:
         self._ids: dict[bytes, int] = defaultdict(count().__next__)

@@ -7,9 +7,11 @@ import numpy as np
 from jaxmt.arrays import Ragged, ladder, stable_order
 from jaxmt.decode.interface import NBest
 from jaxmt.evaluate.bleu_statistics import References
+from jaxmt.storage import Arrays
 from jaxmt_kernels.bleu import STATISTICS, log_bleu
 
 _FEATURE_RESOLUTION = 1e-3
+_FIELDS = ("keys", "sentence", "features", "statistics")
 
 
 class Candidates(NamedTuple):
@@ -58,6 +60,12 @@ class Pool:
         self._features = np.concatenate([self._features, features[new]], dtype=np.float32)
         self._statistics = np.concatenate([self._statistics, statistics], dtype=np.float32)
         return len(new)
+
+    def to_arrays(self) -> Arrays:
+        return {name: getattr(self, f"_{name}") for name in _FIELDS}
+
+    def restore(self, arrays: Arrays) -> None:
+        self._keys, self._sentence, self._features, self._statistics = (arrays[name] for name in _FIELDS)
 
     def candidates(self) -> Candidates:
         counts, order = np.bincount(self._sentence), stable_order(self._sentence)

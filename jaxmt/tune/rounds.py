@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.checkpoints import Checkpoint
 from jaxmt.decode.interface import Decoder
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.evaluate.bleu_statistics import References
 from jaxmt.progress import progress
+from jaxmt.storage import Stored
 from jaxmt.text.corpus import Corpus
 from jaxmt.tune import expected_bleu, mert
 from jaxmt.tune.pool import Candidates, Pool, bleu_of
@@ -41,11 +43,17 @@ def tune_weights(
     references: Sequence[Corpus],
     weights: np.ndarray,
     settings: TuneSettings,
+    model: object = None,
 ) -> Tuned:
-    """Stops when no candidate is new, when the weights stay put, or after `settings.rounds` decodings."""
+    """Stops when no candidate is new, when the weights stay put, or after `settings.rounds` decodings.
+
+    `model` stands for the decoder in the name of the checkpoint.
+    """
     is_tunable, scorer = decoder.features.tunable(), References(references)
     pool, random = Pool(scorer, is_tunable), np.random.default_rng(settings.seed)
-    tried, curve = [], []
+    tried: list[np.ndarray] = []
+    curve: list[float] = []
+    checkpoint = Checkpoint("tuning", model, source, references, weights, settings)
 
     def with_tunable(values: np.ndarray) -> np.ndarray:
         """At one scale, so that the beam threshold and the unknown-word penalty keep their meaning."""
@@ -54,7 +62,12 @@ def tune_weights(
         return result
 
     weights = with_tunable(weights[is_tunable])
-    with progress("Tuning", settings.rounds) as advance:
+    if state := checkpoint.load():
+        pool.restore(state.arrays)
+        *tried, weights = np.array(state.settings["weights"])
+        curve, random.bit_generator.state = state.settings["curve"], state.settings["random"]
+        log.info(f"Going on after tuning round {len(curve)}")
+    with progress("Tuning", settings.rounds - len(curve)) as advance:
         while True:
             found = decode_any_length(decoder, source, weights, settings.n_best)
             best = found.top(1)
@@ -71,4 +84,6 @@ def tune_weights(
             weights = with_tunable(values)
             if np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
                 break
+            so_far = {"weights": np.array([*tried, weights]).tolist(), "curve": curve}
+            checkpoint.save(Stored(so_far | {"random": random.bit_generator.state}, pool.to_arrays()))
     return Tuned(tried[int(np.argmax(curve))], curve)

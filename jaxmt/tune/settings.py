@@ -9,6 +9,6 @@ class TuneSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     optimizer: Literal["expected-bleu", "mert", "both"] = "expected-bleu"
-    rounds: int = Field(10, ge=1)
-    n_best: int = Field(100, ge=2)
-    seed: int = Field(0, ge=0)
+    rounds: int = Field(default=10, ge=1)
+    n_best: int = Field(default=100, ge=2)
+    seed: int = Field(default=0, ge=0)

@@ -16,7 +16,7 @@ from jax import lax
 from jax.scipy.special import digamma
 from jaxtyping import Array, Float, Int, UInt16
 
-from jaxmt_kernels.alignment import TINY, Evidence, is_before
+from jaxmt_kernels.alignment import TINY, Evidence, Posteriors, is_before
 from jaxmt_kernels.compiling import tuned_jit
 from jaxmt_kernels.tallies import IN_RANGE
 
@@ -33,7 +33,7 @@ Shares = UInt16[Array, "target source batch"]
 
 
 class WordCounts(NamedTuple):
-    """What is known about the words of one side. Level 0 is the word itself, and further ones are its stems."""
+    """What is known about the words of one side. Level 0 is the word itself, and further ones its stems."""
 
     linked: Float[Array, "level word"]
     seen: Float[Array, "level word"]
@@ -43,11 +43,12 @@ class WordCounts(NamedTuple):
 
 
 class CellCounts(NamedTuple):
-    """Along `column` stand a word's expected links, its probability of none, and 1, times the pair's weight."""
+    """Along `column` stand a word's expected links, its chance of none, and 1, times the pair's weight."""
 
     cells: list[Cells]
     shares: list[Shares]
     words: list[Float[Array, "column position batch"]]
+    log_ratio: Float[Array, " 1"]
 
 
 @tuned_jit
@@ -83,7 +84,7 @@ def pair_table(
     counts: Sequence[Float[Array, " pair"]],
     known: Float[Array, "pair column"] | None,
 ) -> Float[Array, "pair column"]:
-    """Columns: for each table the counts of each level, and with back-off the lift from spelling, which stays."""
+    """Columns: for each table the counts of each level, and with back-off the fixed lift from spelling."""
     column = lax.iota(jnp.int32, old.shape[1])
     for number, values in enumerate(counts):
         old = jnp.where(column == number, values[:, None] if known is None else values[:, None] + known, old)
@@ -152,17 +153,17 @@ def backoff_evidence(
 
 @functools.partial(tuned_jit, static_argnames=("agreement",))
 def count_cells(
-    links: Sequence[Float[Array, "step state batch"]],
+    directions: Sequence[Posteriors],
     lengths: Int[Array, "side batch"],
     weights: Float[Array, " batch"],
     shares: Sequence[Shares],
     agreement: bool,
 ) -> CellCounts:
-    """The counts of one direction or both. By agreement, the product of their posteriors (Liang et al., 2006).
+    """Counts of one direction or both. By agreement, the product of their posteriors (Liang et al., 2006).
 
     With the `shares` that the cells got last time, `cells` is the change since then.
     """
-    posteriors = [part.swapaxes(0, 1) if side else part for side, part in enumerate(links)]
+    posteriors = [links.swapaxes(0, 1) if side else links for side, (links, _) in enumerate(directions)]
     counts = [posteriors[0] * posteriors[1]] if agreement else posteriors
     new_shares = [
         jnp.minimum(count / _QUANTUM + 0.5, 2**16 - 1).astype(jnp.uint16) for count in counts if shares
@@ -174,10 +175,11 @@ def count_cells(
     words = []
     for side in (0, 1):
         linked = counts[side % len(counts)].sum(axis=side)
-        unlinked = jnp.maximum(1 - posteriors[(1 - side) % len(links)].sum(axis=side), 0)
+        unlinked = jnp.maximum(1 - posteriors[(1 - side) % len(posteriors)].sum(axis=side), 0)
         is_word = is_before(lengths[side], len(linked))
         words.append(jnp.stack([linked, unlinked, jnp.ones_like(linked)]) * (is_word * weights))
-    return CellCounts([change * weights for change in changes], new_shares, words)
+    log_ratio = jnp.where(weights > 0, weights * sum(found.log_likelihood for found in directions), 0)
+    return CellCounts([change * weights for change in changes], new_shares, words, log_ratio.sum()[None])
 
 
 @tuned_jit

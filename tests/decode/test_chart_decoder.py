@@ -188,9 +188,8 @@ def applied(rule, spans, children, features):
 
 def without_some_bigrams(lines):
     """Such that trigrams lose their suffixes, as after some tools' pruning."""
-    is_dropped = [
-        len(row) > 1 and row[1] in ("v w", "w x", "x y", "y v") for row in (x.split("\t") for x in lines)
-    ]
+    dropped = ("v w", "w x", "x y", "y v", "v </s>", "w </s>", "x </s>")
+    is_dropped = [len(row) > 1 and row[1] in dropped for row in (x.split("\t") for x in lines)]
     kept = [line for line, dropped in zip(lines, is_dropped, strict=True) if not dropped]
     return [f"ngram 2={int(x[8:]) - sum(is_dropped)}" if x.startswith("ngram 2=") else x for x in kept]
 
@@ -236,7 +235,7 @@ def test_the_chart_holds_the_best_and_the_k_best_derivations(seed, tmp_path):
 
     models = toy.model.language_models
     output = OutputWords.of(toy.model.table.target_vocabulary, models).with_input(text.vocabulary, models)
-    rules, layout = decoder.parse(text, toy.weights, output)
+    rules, layout = decoder.parse(text, decoder.applicable(text, toy.weights), toy.weights, output)
     scores = first_round.chart_scores(layout, rules.kernel_rules(), 128, 1024)
     np.testing.assert_allclose(scores.inside[layout.goals, 0], [d[0][0] for d in cases.values()], atol=1e-3)
     through = np.full(len(layout.level), -np.inf)
@@ -278,7 +277,7 @@ def test_a_sentence_that_is_cut_into_pieces_has_one_tree(tmp_path):
 
 def test_unknown_words_can_be_dropped(tmp_path):
     toy = Toy(22, tmp_path)
-    found = toy.decoder(unknown_words="drop").decode(Corpus.from_lines(["c d", "<s> </s>"]), toy.weights, 2)
+    found = toy.decoder(unknown_words="drop").decode(Corpus.from_lines(["c d", "<s> </s>"]), toy.weights)
     assert list(found.text().lines()) == ["", ""] and found.features[:, 0].tolist() == [-200, -200]
 
 

@@ -44,7 +44,7 @@ class Model(ABC):
         self.recipe, self.side = recipe, side
 
     def start(self, parameters: Parameters, grid: Grid) -> Parameters:
-        """The parameters, with first values for those that this model needs on this grid and that they lack."""
+        """The parameters, with first values for those that they lack and this model needs on this grid."""
         return parameters
 
     def tally_shapes(self, parameters: Parameters) -> dict[str, tuple[int, ...]]:

@@ -15,7 +15,7 @@ from jaxmt_kernels.alignment import Evidence
 from jaxmt_kernels.fertility import FERTILITIES, Fertile, toward_average
 from jaxmt_kernels.independent_links import normalize_groups
 from jaxmt_kernels.neighbourhood import SPAN, Distortion
-from jaxmt_kernels.tallies import Counted, take_words
+from jaxmt_kernels.tallies import Counted, take_cells, take_words
 
 _DISTORTIONS = PositionTable("distortion", is_over_states=False)
 _CLASSES = 50
@@ -43,7 +43,7 @@ class _FertileModel(Hmm):
         if batch.is_long:
             return super().expect(parameters, evidence, batch, Purpose.POSTERIORS)
         words = batch.words[self.side]
-        classless = np.zeros_like(words)
+        classless = np.zeros(words.shape, np.int32)
         model = Fertile(
             take_words([parameters["state_fertility"]], words[None])[0],
             parameters["insertion"],
@@ -117,8 +117,8 @@ class Model4(_FertileModel):
     def _with_distortion(self, model: Fertile, parameters: Parameters, batch: Batch) -> Fertile:
         return model._replace(
             distortion=Distortion(parameters["head"], parameters["tail"]),
-            state_class=np.asarray(parameters["state_class"])[batch.words[self.side]],
-            step_class=np.asarray(parameters["step_class"])[batch.words[1 - self.side]],
+            state_class=take_cells(parameters["state_class"], batch.words[self.side]),
+            step_class=take_cells(parameters["step_class"], batch.words[1 - self.side]),
         )
 
     def maximize(self, parameters: Parameters, tallies: Tallies) -> Parameters:
