@@ -1,0 +1,1 @@
+"""Measuring the kernels on the calls that ordinary training and decoding make."""

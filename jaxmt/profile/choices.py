@@ -1,0 +1,12 @@
+"""What can be profiled. Imports no JAX, so that `--help` can list it."""
+
+GROUPS = {
+    "ibm1": ("model1_posteriors",),
+    "hmm": ("hmm_posteriors", "count_jumps"),
+    "ibm4": ("climb", "count_neighbourhood"),
+    "lm": ("score_text",),
+    "stack": ("stack_search",),
+    "chart": ("cube_pruning", "inside_outside"),
+    "trellis": ("viterbi",),
+}
+USUAL_LINES, USUAL_LENGTH, MOST_LENGTH = 2000, 32, 256

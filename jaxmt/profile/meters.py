@@ -1,0 +1,149 @@
+"""What the profiler knows about each kernel: its unit of work, its batch axis, and which results are unique."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxmt_kernels.compiling import Call
+from jaxmt_kernels.ngram import NONE
+
+
+def _everything(call: Call, result: Any) -> Any:
+    return result
+
+
+class Meter(NamedTuple):
+    """`work` is a call's real units, and its units with padding. `axes` are the sizes that are compiled in.
+
+    `rebatched` gives the arrays that change for another batch size. `unique` is what of a result is the same
+    on any device: a search may order its beam in another way, or break a tie differently.
+    """
+
+    unit: str
+    work: Callable[[Call], tuple[int, int]]
+    axes: Callable[[Call], dict[str, int]]
+    rebatched: Callable[[Call, int], dict[str, Any]] | None = None
+    unique: Callable[[Call, Any], Any] = _everything
+
+
+def _cycled(arrays: Any, used: np.ndarray, size: int, axis: int) -> Any:
+    """The used columns, repeated or cut."""
+    return jax.tree.map(lambda array: array.take(np.resize(np.flatnonzero(used), size), axis), arrays)
+
+
+def _cells(call: Call) -> tuple[int, int]:
+    evidence = call.arrays["evidence"]
+    return int(evidence.states.astype(np.int64) @ evidence.steps), evidence.words.size
+
+
+def _square_axes(call: Call) -> dict[str, int]:
+    _, length, batch = call.arrays["evidence"].words.shape
+    return {"batch": batch, "length": length}
+
+
+def _other_pairs(call: Call, size: int) -> dict[str, Any]:
+    def cycled(arrays: Any) -> Any:
+        return _cycled(arrays, call.arrays["evidence"].steps, size, -1)
+
+    partly = {"jumps": ("leaving", "arriving"), "model": ("fertility", "state_class", "step_class")}
+    return {
+        name: value._replace(**{field: cycled(getattr(value, field)) for field in partly[name]})
+        if name in partly
+        else cycled(value)
+        for name, value in call.arrays.items()
+        if name != "with_neighbours"
+    }
+
+
+def _words(call: Call) -> tuple[int, int]:
+    return int(np.count_nonzero(call.arrays["words"] != NONE)), len(call.arrays["words"])
+
+
+def _other_strings(call: Call, size: int) -> dict[str, Any]:
+    words = call.arrays["words"]
+    is_word = np.concatenate([[False], words != NONE, [False]])
+    start, end = np.flatnonzero(is_word[1:] != is_word[:-1]).reshape(-1, 2).T
+    strings = [np.append(words[start[n] : end[n]], np.int32(NONE)) for n in np.arange(size) % len(start)]
+    return {"words": np.concatenate(strings)}
+
+
+def _lane_words(call: Call) -> tuple[int, int]:
+    lengths = call.arrays["lanes"].sentence_length
+    return int(np.count_nonzero(lengths)), len(lengths) * int(call.arrays["steps"])
+
+
+def _other_lanes(call: Call, size: int) -> dict[str, Any]:
+    lanes = call.arrays["lanes"]
+    return {"lanes": _cycled(lanes, lanes.sentence_length[:, 0], size, 0)}
+
+
+def _best_of_stacks(call: Call, arcs: Any) -> np.ndarray:
+    best = np.where(arcs.node >= 0, arcs.score, -np.inf).max(axis=2)
+    return best.T[call.arrays["lanes"].sentence_length > 0]
+
+
+def _has_matches(call: Call) -> np.ndarray:
+    return np.diff(call.arrays["problem"].first_match) > 0
+
+
+def _chart_cells(call: Call) -> tuple[int, int]:
+    return int(np.count_nonzero(_has_matches(call))), (int(call.arrays["steps"]) - 1) * call.static[
+        "shape"
+    ].lanes
+
+
+def _best_of_cells(call: Call, arcs: Any) -> np.ndarray:
+    return np.where(arcs.item >= 0, arcs.score, -np.inf).max(axis=1)[_has_matches(call)]
+
+
+def _matches(call: Call) -> tuple[int, int]:
+    bounds, steps = call.arrays["bounds"], int(call.arrays["steps"])
+    return int(bounds[steps] - bounds[0]), steps * call.static["shape"].block
+
+
+def _trellis_cells(call: Call) -> tuple[int, int]:
+    states, words = call.arrays["states"], call.arrays["queries"].ids
+    lengths = ((words >= 0) * np.arange(1, words.shape[1] + 1)).max(axis=1)
+    queries = states.query[int(states.first) : int(states.count)]
+    return int(lengths[queries].sum()), len(queries) * words.shape[1]
+
+
+_ALIGNMENT = Meter("cells", _cells, _square_axes, _other_pairs)
+
+METERS = {
+    **dict.fromkeys(
+        ["model1_posteriors", "hmm_posteriors", "count_jumps", "climb", "count_neighbourhood"], _ALIGNMENT
+    ),
+    "score_text": Meter(
+        "words",
+        _words,
+        lambda call: {"words": len(call.arrays["words"]), "order": call.static["order"]},
+        _other_strings,
+    ),
+    "stack_search": Meter(
+        "words",
+        _lane_words,
+        lambda call: {
+            "batch": len(call.arrays["lanes"].position),
+            "stack": call.static["shape"].stack,
+            "words": 32 * call.static["shape"].coverage_words,
+        },
+        _other_lanes,
+        _best_of_stacks,
+    ),
+    "cube_pruning": Meter(
+        "spans",
+        _chart_cells,
+        lambda call: {"lanes": call.static["shape"].lanes, "pops": call.static["shape"].pops},
+        unique=_best_of_cells,
+    ),
+    "inside_outside": Meter("matches", _matches, lambda call: {"block": call.static["shape"].block}),
+    "viterbi": Meter(
+        "cells",
+        _trellis_cells,
+        lambda call: {"length": call.arrays["queries"].ids.shape[1]},
+        unique=lambda call, metrics: metrics[: int(call.arrays["states"].count)],
+    ),
+}

@@ -1,0 +1,90 @@
+"""A profile as JSON and as a table, and its comparison with an earlier one. Imports no JAX."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from jaxmt.errors import InputError
+from jaxmt.text.reader import PathLike, display_name, read_lines
+
+Row = dict[str, Any]
+Report = dict[str, Any]
+
+FORMAT = 1
+_PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T", 15: "P"}
+
+
+def label(row: Row) -> str:
+    return f"{row['kernel']} {_shape(row)}"
+
+
+def _shape(row: Row) -> str:
+    """The sizes that were asked for, where they are not those that are compiled in."""
+    asked = {name: row[name] for name in ("batch", "length") if row[name]}
+    sizes = [f"{name} {size}" for name, size in (asked | row["shape"]).items()]
+    if asked.get("length", 0) not in (0, row["shape"].get("length", asked.get("length"))):
+        sizes.append(f"text {asked['length']}")
+    return ", ".join(sizes)
+
+
+def read_report(path: PathLike) -> dict[str, float]:
+    """The throughput of each row of a report, by its label."""
+    try:
+        report = json.loads("\n".join(read_lines(path)))
+        if report["format"] == FORMAT:
+            return {label(row): float(row["throughput"]) for row in report["kernels"]}
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        if isinstance(error, InputError):
+            raise
+    raise InputError(
+        f"{display_name(path)} is not a profile of this version. Write one with `jaxmt profile --json`."
+    )
+
+
+def compare(report: Report, earlier: dict[str, float]) -> None:
+    """Give each row its `speedup`, or `None` if the earlier report has no such kernel and shape."""
+    for row in report["kernels"]:
+        before = earlier.get(label(row))
+        row["speedup"] = row["throughput"] / before if before else None
+
+
+def table_lines(report: Report) -> Iterator[str]:
+    device, rows = report["device"], report["kernels"]
+    yield (
+        f"{device['name']} ({device['platform']}, {device['calls_in_flight']} in flight), JAX {device['jax']}: "
+        f"measured {_scaled(device['bytes_per_second'], 'B/s')} and {_scaled(device['flops_per_second'], 'FLOP/s')}"
+    )
+    yield ""
+    columns: dict[str, Callable[[Row], str]] = {
+        "kernel": lambda row: row["kernel"],
+        "shape": _shape,
+        "compile": lambda row: f"{row['compile_seconds']:.1f} s",
+        "call": lambda row: _scaled(row["seconds"], "s"),
+        "throughput": lambda row: f"{_scaled(row['throughput'])} {row['unit']}/s",
+        "padding": lambda row: f"{row['padding']:.0%}",
+        "FLOPs": lambda row: _scaled(row["flops"]),
+        "int ops": lambda row: _scaled(row["integer_operations"]),
+        "traffic": lambda row: _scaled(row["bytes"], "B"),
+        "peak": lambda row: _scaled(row["peak_bytes"], "B") if row["peak_bytes"] else "-",
+        "of B/s": lambda row: f"{row['bandwidth_share']:.0%}",
+        "of FLOP/s": lambda row: f"{row['flop_share']:.1%}",
+    }
+    if any("speedup" in row for row in rows):
+        columns["speedup"] = lambda row: f"{row['speedup']:.2f}×" if row["speedup"] else "new"
+    if any("check" in row for row in rows):
+        columns["as CPU"] = lambda row: (
+            f"{row['check']['agreement']:.1%} {'ok' if row['check']['passed'] else 'FAILED'}"
+        )
+    cells = [list(columns), *([show(row) for show in columns.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        yield "  ".join(
+            cell.ljust(widths[n]) if n < 2 else cell.rjust(widths[n]) for n, cell in enumerate(line)
+        )
+
+
+def _scaled(value: float, unit: str = "") -> str:
+    """Three digits and a decimal prefix."""
+    digits, exponent = f"{value:.2e}".split("e")
+    power = min(max(int(exponent) // 3 * 3, min(_PREFIXES)), max(_PREFIXES))
+    return f"{float(digits) * 10 ** (int(exponent) - power):.3g}{' ' if unit else ''}{_PREFIXES[power]}{unit}"

@@ -1,0 +1,65 @@
+"""Ordinary jobs that call each group of kernels."""
+
+from collections.abc import Iterable
+
+import jax
+import numpy as np
+
+from jaxmt.align.aligner import Aligner
+from jaxmt.decode.chart_model import ChartModel
+from jaxmt.decode.phrase_model import PhraseModel
+from jaxmt.decode.pieces import decode_any_length
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS
+from jaxmt.examples.memory import TranslationMemory
+from jaxmt.pipeline.model_folder import System
+from jaxmt.profile.choices import GROUPS
+from jaxmt.profile.material import Material
+from jaxmt.profile.recording import Recorded, recording
+from jaxmt.text.corpus import Corpus
+
+_SCHEDULES = {"ibm1": "ibm1:2", "hmm": "ibm1:2,hmm:2", "ibm4": "ibm1:2,hmm:2,ibm4:1"}
+# Enough to fill the kernels' batches on a CPU.
+_WORDS = {"stack": 3500, "chart": 400, "trellis": 8000}
+_ACCELERATOR_FACTOR = 8
+_MATCHES = 5
+
+
+def record(group: str, material: Material, sentences: int | None = None) -> list[Recorded]:
+    """Run the group's job. `sentences` is how many a search is given at once."""
+    if group in _SCHEDULES:
+        sides = list(material.pairs.source.lines()), list(material.pairs.target.lines())
+        longest = int(material.pairs.lengths.max())
+        with recording(GROUPS[group]) as found:
+            Aligner(_SCHEDULES[group]).fit(*sides, max_length=longest)
+        return found
+    if group == "lm":
+        with recording(GROUPS[group]) as found:
+            material.language_model.perplexity(material.pairs.target)
+        return found
+    queries = _some(material.queries, _WORDS[group], sentences)
+    if group == "trellis":
+        memory = TranslationMemory(material.pairs.source.lines(), material.pairs.target.lines())
+        with recording(GROUPS[group]) as found:
+            memory.match(queries.lines(), _MATCHES)
+        return found
+    if group == "stack":
+        return _decode(material.system(PhraseModel), queries, GROUPS[group])
+    system = material.system(ChartModel)
+    # With the same limit, the second search needs no second compilation.
+    limit = system.search.pop_limit or DEFAULT_POP_LIMITS[system.search.algorithm]
+    two_round = system.with_search({"algorithm": "two-round", "pop_limit": limit})
+    return _decode(system, queries, GROUPS[group][:1]) + _decode(two_round, queries, GROUPS[group][1:])
+
+
+def _some(text: Corpus, words: int, sentences: int | None) -> Corpus:
+    if sentences is None:
+        words *= 1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR
+        sentences = int(np.searchsorted(text.sentences.offsets[:-1], words))
+    return text.take(np.arange(sentences) % len(text))
+
+
+def _decode(system: System, text: Corpus, kernels: Iterable[str]) -> list[Recorded]:
+    decoder = system.decoder()
+    with recording(kernels) as found:
+        decode_any_length(decoder, text, decoder.features.vector(system.weights), 1, True)
+    return found
