@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from rich.text import Text
 
 from jaxmt.pictures.grid import CELL, word_grid
-from jaxmt.pictures.lettering import shortened, styled
-from jaxmt.pictures.svg import BLUE, INK, ORANGE, PAPER, Drawing, element, legend, stacked
+from jaxmt.pictures.lettering import shortened, styled, width_of
+from jaxmt.pictures.svg import BLUE, GREY, INK, ORANGE, PAPER, SMALL, Drawing, element, legend, stacked, text
 
 Cell = tuple[int, int]
 
@@ -22,6 +23,8 @@ _MARKS = {
 }
 # The room that a terminal keeps for the words beside the grid.
 _WORD_ROOM, _LEAST_COLUMNS = 32, 8
+# In a larger grid, the words at the edges are too far from the links, or scrolled out of view.
+_MOST_WITHOUT_NOTES = 25
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class LinkGrid:
                 marks += _dot(PAPER if (posterior or 0) > 0.6 else INK)
             tip = f"{i}-{j} {self.source[i]} → {self.target[j]}: {kind}{_figure(posterior, ', ')}"
             cells.append(element("g", marks, tip, transform=f"translate({CELL * j} {CELL * i})"))
+        if max(len(self.source), len(self.target)) > _MOST_WITHOUT_NOTES:
+            cells = [*self._notes(), *cells]
         keys = [(_dot(INK), "link")]
         if self.posteriors:
             keys += [(_shade(0.2), "posterior 0.2"), (_shade(1), "1.0")]
@@ -53,17 +58,29 @@ class LinkGrid:
             keys += [(_frame(True), "gold, sure"), (_frame(False), "possible")]
         return stacked([word_grid(self.source, self.target, cells), legend(keys, CELL)], 10)
 
+    def _notes(self) -> Iterator[str]:
+        """Each row's linked words beside its links, on the side that has more room."""
+        for i, links in groupby(sorted(self.links), key=lambda cell: cell[0]):
+            columns = [j for _, j in links]
+            note = f"{shortened(self.source[i])} → {shortened(' '.join(self.target[j] for j in columns))}"
+            before, after = CELL * columns[0] - 6, CELL * (len(self.target) - 1 - columns[-1]) - 6
+            if width_of(note, SMALL) <= max(before, after):
+                x, anchor = (before, "end") if before > after else (CELL * (columns[-1] + 1) + 6, "start")
+                yield text(x, CELL * (i + 0.5), note, anchor, fill=GREY, font_size=SMALL)
+
     def lines(self, width: int) -> Iterator[Text]:
         """Words end their lines, so the grid stays straight however wide a terminal draws a script."""
         kinds, step = self._kinds(), max((width - _WORD_ROOM) // 2, _LEAST_COLUMNS)
+        # A long pair is cut into bands. A word is in those where it has marks, or else with the word before.
+        bands_of = [{0}]
+        for i in range(len(self.source)):
+            bands_of.append({j // step for row, j in kinds if row == i} or {min(bands_of[-1])})
         for first in range(0, len(self.target), step):
             band = range(first, min(first + step, len(self.target)))
             for j in band:
                 yield Text.assemble(("│ " * (j - first) + "┌ ", "dim"), styled(shortened(self.target[j])))
-            for i in range(len(self.source)):
-                # A long pair is cut into bands, where only a word without any mark repeats in none.
-                is_marked = any((i, j) in kinds for j in band)
-                if is_marked or len(self.target) <= step or (not first and all(i != a for a, _ in kinds)):
+            for i, bands in enumerate(bands_of[1:]):
+                if first // step in bands:
                     yield self._row(i, band, kinds)
         shown = [kind for kind in _MARKS if kind in kinds.values()]
         if shown not in ([], ["link"]):

@@ -44,7 +44,8 @@ def figure_html(figure: Figure) -> str:
     if figure.picture:
         # Scrolling keeps the words of a long sentence at a size that can be read.
         drawing = figure.picture.drawing().svg(figure.title)
-        parts.append(f'<div style="overflow-x:auto"><div style="width:max-content">{drawing}</div></div>')
+        frame = "overflow:auto;max-height:900px"
+        parts.append(f'<div style="{frame}"><div style="width:max-content">{drawing}</div></div>')
     return "\n".join([*parts, "</figure>"])
 
 

@@ -75,10 +75,21 @@ class Tree:
             if sides[node]:
                 parts.append(text(x, y + 16, sides[node], "middle", fill=GREY, font_size=SMALL))
             foot = y + (27 if sides[node] else 11)
-            branches: list[str | float] = []
+            stems = [x, *(middles[child] for child in node.children)]
+            branches: list[str | float] = [
+                "M",
+                x,
+                foot,
+                "V",
+                y + 36,
+                "M",
+                min(stems),
+                y + 36,
+                "H",
+                max(stems),
+            ]
             for child in node.children:
-                end = bottom if child.is_word else y + _LEVEL
-                branches += "M", x, foot, "V", y + 36, "H", middles[child], "V", end - 10
+                branches += "M", middles[child], y + 36, "V", (bottom if child.is_word else y + _LEVEL) - 10
             parts.append(path(branches, GREY))
         return Drawing.of(width, bottom + 10, parts)
 

@@ -90,7 +90,9 @@ def test_a_drawn_cell_has_its_place_shade_dot_and_frame():
 
 def test_a_long_pair_comes_in_bands_that_lose_no_link_or_word():
     source, target = ([f"{side}{n}" for n in range(90)] for side in "st")
-    found = lines(LinkGrid(source, target, {(n, 89 - n) for n in range(89)}), 60)
+    grid = LinkGrid(source, target, {(n, 89 - n) for n in range(89)})
+    assert {"s0 → t89", "s88 → t1"} <= set(map(shown, elements(grid.drawing().svg(""), "text")))
+    found = lines(grid, 60)
     assert max(map(len, found)) <= 60
     assert "".join(found).count("■") == 89
     assert sorted(line.split()[-1] for line in found) == sorted(source + target)
