@@ -128,7 +128,7 @@ def _checked_manifest(path: PathLike, kind: str) -> dict[str, Any]:
     version = _manifest_values(folder).get("version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this jaxmt reads up to {FORMAT_VERSION}. Upgrade jaxmt."
+            f"{path} has format version {version}, but this jaxmt reads up to {FORMAT_VERSION}. Upgrade it."
         )
     manifest = _read_manifest(folder)
     if not manifest and (folder / MANIFEST).is_file() and any(folder.glob("*/*.npy")):

@@ -1,7 +1,7 @@
 """`jaxmt train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -27,9 +27,22 @@ def train(
     ] = None,
     source: Annotated[Path | None, Option(help="Source sentences, one a line.")] = None,
     target: Annotated[Path | None, Option(help="Their translations, line for line.")] = None,
+    corpus: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of both: one file of pairs (TMX, TSV, CSV).")
+    ] = None,
+    source_lang: Annotated[
+        str | None, Option(metavar="CODE", help="Such as de. Default: the file's extension, or its header.")
+    ] = None,
+    target_lang: Annotated[str | None, Option(metavar="CODE", help="The same for the target.")] = None,
     tokenized: Annotated[
-        bool, Option("--tokenized", help="Spaces and tabs already separate the tokens.")
+        bool, Option("--tokenized", help="Spaces already separate the tokens: keep them, and their case.")
     ] = False,
+    stem_target: Annotated[
+        bool, Option("--stem-target", help="Train on the target's stems, and restore full forms afterwards.")
+    ] = False,
+    stem_dictionary: Annotated[
+        Path | None, Option(metavar="FILE", help="The same with these lines of `word stem`, not a stemmer.")
+    ] = None,
     system: Annotated[
         str | None, Option(help="The kind of model: phrase (the default), hiero, syntax or itg.")
     ] = None,
@@ -70,6 +83,9 @@ def train(
     examples: Examples = None,
     tune_source: TuneSource = None,
     tune_target: TuneTarget = None,
+    tune_corpus: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of both: one file of pairs (TMX, TSV, CSV).")
+    ] = None,
     optimizer: Optimizer = None,
     rounds: Rounds = None,
     seed: Seed = None,
@@ -77,19 +93,25 @@ def train(
     """Train a translation model, and tune it if there is a tuning set."""
     from jaxmt.pipeline.config import load_config
 
-    tuning = given(source=tune_source, target=tune_target, optimizer=optimizer, rounds=rounds, seed=seed)
+    if (corpus and (source or target)) or (tune_corpus and (tune_source or tune_target)):
+        raise InputError("Give either one file of pairs, or a source and a target.")
+    tuning = _text_files(tune_source, tune_target, tune_corpus, [])
+    tuning |= given(optimizer=optimizer, rounds=rounds, seed=seed)
     if config is None:
-        if not (source and target and output):
-            raise InputError("Give a config file, or --source, --target and -o.")
-        if tuning and not (tune_source and tune_target):
-            raise InputError("Tuning needs both --tune-source and --tune-target.")
+        if not (((source and target) or corpus) and output):
+            raise InputError("Give a config file, or --source, --target and -o, or --corpus and -o.")
+        if tuning and not ((tune_source and tune_target) or tune_corpus):
+            raise InputError("Tuning needs both --tune-source and --tune-target, or --tune-corpus.")
     overrides = given(
         system=system,
         tokenized=tokenized or None,
+        source_lang=source_lang,
+        target_lang=target_lang,
+        stem_target=stem_target or None,
+        stem_dictionary=stem_dictionary,
         filter=filter_text,
-        corpus=given(
-            source=source,
-            target=target,
+        corpus=_text_files(source, target, corpus, None)
+        | given(
             links=alignment,
             trees=trees,
             gold=gold,
@@ -111,3 +133,10 @@ def train(
     from jaxmt.pipeline.training import train_model
 
     train_model(settings, output or Path("models", Path(str(config)).stem))
+
+
+def _text_files(source: Path | None, target: object, pairs: Path | None, no_target: object) -> dict[str, Any]:
+    """Either way of giving a text replaces the other in a config."""
+    if pairs:
+        return {"pairs": pairs, "source": None, "target": no_target}
+    return given(source=source, target=target) | ({"pairs": None} if source and target else {})

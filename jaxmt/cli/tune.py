@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from jaxmt.cli.options import Examples, Optimizer, Rounds, Seed, TuneSource, TuneTarget, given
 
@@ -12,6 +12,9 @@ def tune(
     model: Annotated[Path, Argument(help="A model folder.", metavar="DIR")],
     tune_source: TuneSource = None,
     tune_target: TuneTarget = None,
+    tune_corpus: Annotated[
+        Path | None, Option(metavar="FILE", help="In place of both: one file of pairs (TMX, TSV, CSV).")
+    ] = None,
     optimizer: Optimizer = None,
     rounds: Rounds = None,
     seed: Seed = None,
@@ -25,7 +28,7 @@ def tune(
 
     retune(
         model,
-        given(source=tune_source, target=tune_target),
+        given(source=tune_source, target=tune_target, pairs=tune_corpus),
         given(optimizer=optimizer, rounds=rounds, seed=seed),
         examples,
     )

@@ -24,10 +24,13 @@ _QUOTED_ROW = re.compile(r'"(?:[^"]|"")*+"[,;]"(?:[^"]|"")*+" *')
 
 
 class JoinedFile:
-    """Iterate over it once. After that, `languages` also has those that only the file names."""
+    """Iterate over it once. After that, `languages` also has those that only the file names.
 
-    def __init__(self, path: PathLike, languages: Languages = (None, None)) -> None:
-        self._path, self._name, self.languages = path, display_name(path), languages
+    `name` is for a file that lies under another name than the user's, as a download does.
+    """
+
+    def __init__(self, path: PathLike, languages: Languages = (None, None), name: str | None = None) -> None:
+        self._path, self._name, self.languages = path, name or display_name(path), languages
 
     def __iter__(self) -> Iterator[Block]:
         suffix, pieces, start = plain_name(self._name).suffix.lower(), read_text(self._path), ""

@@ -21,7 +21,7 @@ _BLOCK_POSITIONS = 4096
 
 @dataclass(frozen=True, eq=False)
 class FormRestorer:
-    """Row n of `forms` has the forms of reduced word n, as ids of `model`: the commonest first, then `NONE`."""
+    """Row n of `forms` has the forms of reduced word n, as ids of `model`: by frequency, then `NONE`."""
 
     reduced: Vocabulary
     forms: np.ndarray

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
 from jaxmt.align.settings import AlignSettings
 from jaxmt.decode.settings import SearchSettings
@@ -21,15 +22,31 @@ from jaxmt.tune.settings import TuneSettings
 Files = Annotated[
     list[File], BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 ]
+Language = Annotated[str, Field(pattern=r"^\w[\w-]+$")]
 
 
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class CorpusConfig(_Table):
-    source: File
-    target: File
+class _Pairs(_Table):
+    """Text in two languages: one file of `pairs`, or else the `source` and `target` of a subclass."""
+
+    pairs: File | None = None
+
+    @field_validator("source", "target", check_fields=False)
+    @classmethod
+    def _given_once(cls, files: Any, info: ValidationInfo) -> Any:
+        if files and info.data.get("pairs"):
+            raise ValueError("there is a file of `pairs` too. Give one or the other")
+        if not files and not info.data.get("pairs"):
+            raise PydanticKnownError("missing")
+        return files
+
+
+class CorpusConfig(_Pairs):
+    source: File | None = Field(default=None, validate_default=True)
+    target: File | None = Field(default=None, validate_default=True)
     links: File | None = None
     trees: File | None = None
     gold: File | None = None
@@ -37,11 +54,11 @@ class CorpusConfig(_Table):
     max_ratio: float = Field(default=9.0, ge=1)
 
 
-class HeldOut(_Table):
+class HeldOut(_Pairs):
     """Sentences with one or more reference translations."""
 
-    source: File
-    target: Files = Field(min_length=1)
+    source: File | None = Field(default=None, validate_default=True)
+    target: Files = Field(default_factory=list, validate_default=True)
 
 
 class TuningConfig(TuneSettings, HeldOut):
@@ -61,6 +78,10 @@ class AlignConfig(AlignSettings):
 class Config(_Table):
     system: Literal["phrase", "hiero", "syntax", "itg"] = "phrase"
     tokenized: bool = False
+    source_lang: Language | None = None
+    target_lang: Language | None = None
+    stem_target: bool = False
+    stem_dictionary: File | None = None
     filter: Files = Field(default_factory=list)
     corpus: CorpusConfig
     tuning: TuningConfig | None = None
@@ -77,7 +98,7 @@ def load_config(path: PathLike | None, overrides: Mapping[str, Any] | None = Non
     """Paths in the file are relative to it, and paths in `overrides` to the working folder."""
     if path is None:
         return validated(Config, dict(overrides or {}))
-    lines = read_lines(path)
+    lines = read_lines(path, compose=False)
     try:
         values = tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:

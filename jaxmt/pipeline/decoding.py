@@ -68,7 +68,10 @@ def _translate(
     def text(translation: Translation) -> str:
         if outputs.trees and translation.tree:
             return translation.tree
-        return segmented(translation.text, translation.segments) if outputs.segmentation else translation.text
+        if outputs.segmentation:
+            return segmented(" ".join(translation.words), translation.segments)
+        # Links count tokens, so those stay apart.
+        return " ".join(translation.words) if outputs.links else translation.text
 
     def finished(line: str, translation: Translation) -> str:
         return f"{with_links(line, translation.links) if outputs.links else line}\n"

@@ -53,7 +53,7 @@ def run_demo(output: Path | None) -> None:
             "",
             f"  echo 'necesito un taxi .' | {command} decode {shlex.quote(str(folder))}",
             f"  {command} align SOURCE TARGET -o links.txt",
-            f"  {command} train --source SOURCE --target TARGET --tokenized -o model",
+            f"  {command} train --source SOURCE --target TARGET -o model",
         ]
         print(*lines, sep="\n", file=stream)
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from jaxmt.errors import InputError
 from jaxmt.runtime import cache_folder
-from jaxmt.text.reader import STANDARD_STREAM, PathLike
+from jaxmt.text.reader import STANDARD_STREAM, PathLike, display_name
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,10 @@ def _without_folder(file: str | Download) -> str | dict[str, str]:
 
 
 File = Annotated[str | Download, PlainValidator(_parse), PlainSerializer(_without_folder)]
+
+
+def given_name(file: str | Download) -> str:
+    return file.url.partition("?")[0] if isinstance(file, Download) else display_name(file)
 
 
 def local_path(file: str | Download) -> PathLike:

@@ -44,20 +44,22 @@ class Finisher:
         restorer = FormRestorer.learn(text, side.model_word, _MOST_FORMS if side.stemmed else _MOST_CASES)
         return cls(preparation, restorer, spacing, capitalizes)
 
-    def tokens(self, text: Corpus, is_copied: np.ndarray, sources: Corpus) -> list[list[str]]:
+    def words(self, text: Corpus, is_copied: np.ndarray, sources: Corpus | None) -> np.ndarray:
         """The words of translations in their full forms. Row n of `sources` has the written tokens that row
         n translates, and `is_copied` marks the words that were passed through from there.
         """
+        text = text.renumbered()
         words = self.restorer.restore(text, is_copied)
         if self.spacing is not None:
-            self._copy_spellings(words, text, is_copied, sources)
+            if sources is not None:
+                self._copy_spellings(words, text, is_copied, sources)
             language = self.preparation.target.language
             if language == "en":
                 words[words == "i"] = "I"
             if self.capitalizes:
                 starts = sentence_starts(text)
                 words[starts] = [capitalized(word, language) for word in words[starts]]
-        return text.sentences.with_values(words).tolist()
+        return words
 
     def joined(self, tokens: list[str]) -> str:
         return " ".join(tokens) if self.spacing is None else self.spacing.join(tokens)
@@ -73,7 +75,8 @@ class Finisher:
         for row in np.flatnonzero(places.lengths).tolist():
             spellings: dict[str, deque[str]] = defaultdict(deque)
             for token in sources.words(row):
-                spellings[self.preparation.source.model_word(token)].append(token)
+                if any(map(str.isalnum, token)):
+                    spellings[self.preparation.source.model_word(token)].append(token)
             for place in places[row].tolist():
                 if found := spellings.get(vocabulary[rows.values[place]]):
                     words[place] = found[0]

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmt.errors import InputError
+from jaxmt.formats.joined_pairs import JoinedFile, bitext_of
 from jaxmt.pipeline.config import HeldOut
-from jaxmt.pipeline.files import local_path
+from jaxmt.pipeline.files import given_name, local_path
 from jaxmt.storage import Arrays
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.reader import display_name, require_equal_lengths
+from jaxmt.text.languages import Languages
+from jaxmt.text.preparation import Preparation
+from jaxmt.text.reader import require_equal_lengths
 
 
 class HeldOutText(NamedTuple):
@@ -17,14 +20,24 @@ class HeldOutText(NamedTuple):
     references: list[Corpus]
 
     @classmethod
-    def read(cls, files: HeldOut) -> "HeldOutText":
-        paths = [local_path(file) for file in (files.source, *files.target)]
-        texts = [Corpus.read(path) for path in paths]
-        require_equal_lengths(*((display_name(p), len(text)) for p, text in zip(paths, texts, strict=True)))
-        for path, text in zip(paths, texts, strict=True):
+    def read(cls, files: HeldOut, languages: Languages) -> "HeldOutText":
+        """As it was written. `languages` choose among those of a file of pairs."""
+        if files.pairs:
+            names = [given_name(files.pairs)] * 2
+            bitext = bitext_of(JoinedFile(local_path(files.pairs), languages, names[0]))
+            texts = [bitext.source, bitext.target]
+        else:
+            given = [file for file in (files.source, *files.target) if file]
+            names, texts = list(map(given_name, given)), [Corpus.read(local_path(file)) for file in given]
+        require_equal_lengths(*zip(names, map(len, texts), strict=True))
+        for name, text in zip(names, texts, strict=True):
             if len(text.sentences.values) == 0:
-                raise InputError(f"{display_name(path)} has no words. Give one sentence a line.")
+                raise InputError(f"{name} has no words. Give one sentence a line.")
         return cls(texts[0], texts[1:])
+
+    def prepared(self, preparation: Preparation) -> "HeldOutText":
+        references = list(map(preparation.target.prepared, self.references))
+        return HeldOutText(preparation.source.prepared(self.source), references)
 
     def to_arrays(self) -> Arrays:
         """UTF-8 lines: the source, and the references one after another."""

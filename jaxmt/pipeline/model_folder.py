@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from jaxmt.decode.interface import Decoder
 from jaxmt.decode.settings import SearchSettings
@@ -14,7 +14,11 @@ from jaxmt.lm.feature import LmFeature
 from jaxmt.pipeline.systems import SYSTEMS, Model, decoder_of
 from jaxmt.pipeline.validation import validated
 from jaxmt.storage import Stored, load_folder, section
+from jaxmt.text.preparation import Preparation
 from jaxmt.text.reader import PathLike
+
+if TYPE_CHECKING:
+    from jaxmt.pipeline.finishing import Finisher
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,8 @@ class System:
     search: SearchSettings
     labels: Mapping[str, str]
     examples: Proposer | None = None
+    preparation: Preparation = field(default_factory=Preparation)
+    finisher: "Finisher | None" = None
 
     @classmethod
     def of(cls, stored: Stored) -> "System":
@@ -41,7 +47,13 @@ class System:
         )
         weights = settings["weights"] or model.default_weights()
         search = validated(SearchSettings, settings["config"]["search"])
-        return cls(model, weights, search, {name: name for name in model.features.columns})
+        labels, preparation = {name: name for name in model.features.columns}, Preparation.of(stored)
+        if preparation.changes_nothing:
+            return cls(model, weights, search, labels, preparation=preparation)
+        from jaxmt.pipeline.finishing import STAGE, Finisher
+
+        finisher = Finisher.from_arrays(preparation, section(STAGE, arrays))
+        return cls(model, weights, search, labels, preparation=preparation, finisher=finisher)
 
     @classmethod
     def load(cls, path: PathLike) -> "System":

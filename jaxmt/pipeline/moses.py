@@ -86,6 +86,12 @@ def _language_model(path: Path, is_escaped: bool) -> LmFeature:
 def export_moses(system: System, folder: Path, filter_text: Corpus | None = None) -> None:
     """Write tables, language models and `moses.ini`. No file changes unless all could be written."""
     _check_destination(folder)
+    if system.finisher:
+        log.warning(
+            "The tables have the model's own words: tokenized, and lowercased or stemmed. Moses will neither "
+            "prepare its input so nor restore its output."
+        )
+    filter_text = None if filter_text is None else system.preparation.source.prepared(filter_text)
     ini, rule_contents, count = rule_files(system.model, filter_text)
     table = system.model.table
     models = {name: lm.model for name, lm in system.model.language_models.items() if lm.classes is None}

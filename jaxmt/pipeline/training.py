@@ -10,12 +10,11 @@ import numpy as np
 from jaxmt.checkpoints import resumable
 from jaxmt.errors import InputError
 from jaxmt.evaluate.metrics import score_translations
-from jaxmt.examples.pairs import bitext_arrays
 from jaxmt.lm.arpa import read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
-from jaxmt.pipeline.config import Config, LmConfig, load_config
+from jaxmt.pipeline.config import Config, HeldOut, LmConfig, load_config
 from jaxmt.pipeline.examples import check_method, with_tuned_examples
 from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
@@ -23,16 +22,19 @@ from jaxmt.pipeline.linking import link_stage
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.stages import Stages, file_digest
 from jaxmt.pipeline.systems import SYSTEMS
+from jaxmt.pipeline.training_text import read_training_text
 from jaxmt.pipeline.translator import Translator
 from jaxmt.pipeline.tuning import tuned, with_tuning_of
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.storage import Arrays, Stored, check_replaceable, save_folder
-from jaxmt.text.bitext import Bitext
 from jaxmt.text.classes import induce_classes
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.preparation import Side
 from jaxmt.text.reader import PathLike, display_name
 
 log = logging.getLogger(__name__)
+
+_BLEU_TOKENIZERS: dict[str | None, str] = {"zh": "zh", "ja": "char"}
 
 
 def train(config: PathLike | Mapping[str, Any], output: PathLike) -> Translator:
@@ -50,20 +52,21 @@ def train_model(config: Config, output: PathLike) -> Translator:
     # Whatever can be refused is, before the long work starts.
     check_replaceable(output, KIND)
     check_method(config.examples.method, config.system)
-    bitext = Bitext.read(local_path(config.corpus.source), local_path(config.corpus.target))
-    tuning_text = HeldOutText.read(config.tuning) if config.tuning else None
-    test_text = HeldOutText.read(config.test) if config.test else None
+    preparation, bitext, store_text = read_training_text(config)
+    tuning_text, test_text = (
+        HeldOutText.read(files, preparation.languages) if files else None
+        for files in (config.tuning, config.test)
+    )
+    filter_text = _filter_text(config, preparation.source, tuning_text, test_text)
+    tuning_text = tuning_text and tuning_text.prepared(preparation)
     find_links = link_stage(config, bitext)
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
     kind = SYSTEMS[config.system]
     extraction = kind.prepare(config, bitext)
-    filter_text = _filter_text(config, tuning_text, test_text)
-    if not config.tokenized:
-        log.warning("The text is split at spaces only. Tokenize it first, and say so with --tokenized.")
 
     enable_compilation_cache()
     stages = Stages(output, KIND)
-    language_models = _language_models(stages, config.lm, bitext.target)
+    language_models = _language_models(stages, config.lm, bitext.target, preparation.target)
     links = find_links(stages)
 
     def extract() -> Arrays:
@@ -72,9 +75,10 @@ def train_model(config: Config, output: PathLike) -> Translator:
 
     inputs = [stages.digests["links"], *extraction.inputs, filter_text]
     stages.run(kind.stage, f"Extracting {kind.stage}", inputs, extract)
-    stages.arrays |= bitext_arrays(bitext)
+    store_text(stages)
     settings = {
         "config": config.model_dump(),
+        **preparation.to_settings(),
         "language_models": language_models,
         "weights": None,
         "stages": stages.digests,
@@ -91,20 +95,21 @@ def train_model(config: Config, output: PathLike) -> Translator:
     if test_text:
         translations = translator.translate(test_text.source.lines())
         references = [list(reference.lines()) for reference in test_text.references]
-        log.info(f"Test set: {score_translations(translations, references).details}")
+        tokenize = "none" if config.tokenized else _BLEU_TOKENIZERS.get(preparation.target.language, "13a")
+        log.info(f"Test set: {score_translations(translations, references, tokenize=tokenize).details}")
     return translator
 
 
-def _filter_text(config: Config, *held_out: HeldOutText | None) -> Corpus | None:
+def _filter_text(config: Config, side: Side, *held_out: HeldOutText | None) -> Corpus | None:
     """All that a filtered model has to translate."""
     texts = [Corpus.read(local_path(file)) for file in config.filter]
     if not texts:
         return None
     texts += [text.source for text in held_out if text]
-    return Corpus.from_lines(line for text in texts for line in text.lines())
+    return side.prepared(Corpus.from_lines(line for text in texts for line in text.lines()))
 
 
-def _language_models(stages: Stages, config: LmConfig, target: Corpus) -> list[str]:
+def _language_models(stages: Stages, config: LmConfig, target: Corpus, side: Side) -> list[str]:
     """Run a stage for each model, and return their names."""
 
     def of_text(text: Corpus) -> Arrays:
@@ -127,7 +132,7 @@ def _language_models(stages: Stages, config: LmConfig, target: Corpus) -> list[s
             (f"{count} word classes", [target, count, config.class_order], partial(of_classes, count))
         )
     for path in map(local_path, config.extra_text):
-        text = Corpus.read(path)
+        text = side.prepared(Corpus.read(path))
         if len(text.sentences.values) == 0:
             raise InputError(f"{display_name(path)} has no words. Give one sentence a line.")
         models.append((display_name(path), [text, config.order], partial(of_text, text)))
@@ -146,7 +151,7 @@ def _with_weights(stages: Stages, config: Config, untuned: Stored, text: HeldOut
             return untuned
         log.info("The model is unchanged, so it keeps its tuned weights")
     else:
-        settings = config.tuning.model_dump(exclude={"source", "target"})
+        settings = config.tuning.model_dump(exclude=set(HeldOut.model_fields))
         if not stages.is_unchanged("tuning", stages.digests["model"], text, settings, config.search):
             return tuned(untuned, text, config.tuning)
         log.info("Tuning: unchanged, skipped")

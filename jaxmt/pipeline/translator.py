@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count, islice, repeat
 from typing import Any, overload
 
@@ -28,7 +28,7 @@ _UNKNOWN_MARK = "UNK"
 
 @dataclass(frozen=True)
 class Translation:
-    """One translation of a sentence. Positions count tokens from 0.
+    """One translation of a sentence. Positions count the tokens in `source_words` and `words` from 0.
 
     `score` is the sum of `features` times the translator's weights. `links` are (source, target) positions.
     `segments` are the phrases in target order, each as (source start, source end, target start, target end),
@@ -42,10 +42,12 @@ class Translation:
     links: list[tuple[int, int]]
     segments: list[tuple[int, int, int, int]]
     tree: str | None = None
+    source_words: list[str] = field(default_factory=list)
+    words: list[str] = field(default_factory=list)
 
 
 class Translator:
-    """Translates tokenized sentences. Get one from `Translator.load` or `jaxmt.train`."""
+    """Translates text like that of its training. Get one from `Translator.load` or `jaxmt.train`."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -92,7 +94,8 @@ class Translator:
         """The best translation of a sentence, or of each of many. Many at once are much faster."""
         if isinstance(sentences, str):
             return self.translate([sentences])[0]
-        return [text for found in self._search(sentences, 1, True) for text in self._texts(found)]
+        searches = self._search(sentences, 1, True)
+        return [self._joined(words) for found, sources in searches for words in self._words(found, sources)]
 
     def n_best(self, sentences: Iterable[str], n: int, *, distinct: bool = True) -> list[list[Translation]]:
         """Up to `n` translations of each sentence, best first. Unless `distinct`, texts may repeat."""
@@ -106,35 +109,46 @@ class Translator:
         columns = [
             (label, self._decoder.features.columns[name]) for name, label in self._system.labels.items()
         ]
-        for found in self._search(sentences, n, distinct, lines_before):
-            texts = self._texts(found)
+        for found, sources in self._search(sentences, n, distinct, lines_before):
+            words, source_words = self._words(found, sources), list(map(sources.words, range(len(sources))))
             rows = map(
                 Translation,
-                texts,
+                map(self._joined, words),
                 found.scores.tolist(),
                 ({label: row[part] for label, part in columns} for row in found.features.tolist()),
                 (sorted(map(tuple, row)) for row in found.links.tolist()),
                 (list(map(tuple, row)) for row in found.segments.tolist()),
-                self._trees(found, texts),
+                self._trees(found, map(" ".join, words)),
+                map(source_words.__getitem__, found.sentence.tolist()),
+                words,
             )
             yield from (list(islice(rows, size)) for size in np.diff(found.offsets()).tolist())
 
     def _search(
         self, sentences: Iterable[str], n: int, distinct: bool, lines_before: int = 0
-    ) -> Iterator[NBest]:
+    ) -> Iterator[tuple[NBest, Corpus]]:
+        """The lists of some sentences at a time, and those sentences' tokens as they were written."""
         if n < 1:
             raise InputError(f"An n-best list needs a size of at least 1, not {n}.")
         lines = map(without_line_end, sentences, count(1))
         while chunk := list(islice(lines, _CHUNK_SENTENCES)):
-            text = Corpus.from_blocks([chunk])
+            tokens = self._tokens(chunk)
+            text = self._system.preparation.source.reduced(tokens)
             lengths, limit = text.sentences.lengths, self._decoder.max_words
             for row in np.flatnonzero(lengths > limit).tolist():
                 log.warning(
                     f"Line {lines_before + row + 1} has {lengths[row]:,} words, more than the limit of "
                     f"{limit}, and is translated in pieces. Give one sentence a line."
                 )
-            yield self._decode(text, n, distinct)
+            yield self._decode(text, n, distinct), tokens
             lines_before += len(chunk)
+
+    def _tokens(self, lines: list[str]) -> Corpus:
+        return self._system.preparation.source.tokens(Corpus.from_blocks([lines]))
+
+    def _prepared(self, lines: list[str]) -> Corpus:
+        """Lines of input in the model's words, as the decoder takes them."""
+        return self._system.preparation.source.reduced(self._tokens(lines))
 
     def _decode(self, text: Corpus, n: int, distinct: bool) -> NBest:
         if not self._system.search.mbr:
@@ -143,7 +157,7 @@ class Translator:
         norm = np.abs(self._weights[self._decoder.features.tunable()]).sum()
         return consensus.by_consensus(found, norm).top(n)
 
-    def _trees(self, found: NBest, texts: list[str]) -> Iterable[str | None]:
+    def _trees(self, found: NBest, texts: Iterable[str]) -> Iterable[str | None]:
         model = self._system.model
         if found.nodes is None or isinstance(model, PhraseModel):
             return repeat(None)
@@ -152,8 +166,22 @@ class Translator:
         }
         return map(bracketed, texts, found.nodes.tolist(), repeat(names))
 
-    def _texts(self, found: NBest) -> list[str]:
-        words = np.array(list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object)
+    def _texts(self, found: NBest, sources: Corpus | None = None) -> list[str]:
+        """With a space between all tokens, so that positions fit."""
+        return list(map(" ".join, self._words(found, sources)))
+
+    def _words(self, found: NBest, sources: Corpus | None) -> list[list[str]]:
+        """Each translation's tokens in their full forms. Unknown words are spelt as in `sources`."""
+        is_copied = found.is_copied.values
+        if finisher := self._system.finisher:
+            words = finisher.words(found.text(), is_copied, sources and sources.take(found.sentence))
+        else:
+            words = np.array(
+                list(map(found.vocabulary.words.__getitem__, found.words.values.tolist())), object
+            )
         if self._system.search.unknown_words == "mark":
-            words[found.is_copied.values] = _UNKNOWN_MARK + words[found.is_copied.values]
-        return list(map(" ".join, found.words.with_values(words).tolist()))
+            words[is_copied] = _UNKNOWN_MARK + words[is_copied]
+        return found.words.with_values(words).tolist()
+
+    def _joined(self, words: list[str]) -> str:
+        return self._system.finisher.joined(words) if self._system.finisher else " ".join(words)

@@ -11,6 +11,7 @@ from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.validation import validated
 from jaxmt.storage import Stored, check_replaceable, load_folder, nested, save_folder, section
+from jaxmt.text.preparation import Preparation
 from jaxmt.text.reader import PathLike
 from jaxmt.tune.settings import TuneSettings
 
@@ -47,16 +48,17 @@ def with_tuning_of(stored: Stored, earlier: Stored) -> Stored:
 
 @resumable()
 def retune(folder: PathLike, files: dict[str, Any], changes: dict[str, Any], examples: str | None) -> None:
-    """Tune a folder on the given `source` and `target` files, or without any on its own tuning set."""
+    """Tune a folder on the given `source` and `target` or `pairs`, or without any on its own tuning set."""
     stored, settings = load_folder(folder, KIND), validated(TuneSettings, changes)
     check_replaceable(folder, KIND)
-    if len(files) == 2:
-        text = HeldOutText.read(validated(HeldOut, files))
+    if files.keys() in ({"source", "target"}, {"pairs"}):
+        preparation = Preparation.of(stored)
+        text = HeldOutText.read(validated(HeldOut, files), preparation.languages).prepared(preparation)
     elif not files and (arrays := section(_TEXT, stored.arrays)):
         text = HeldOutText.from_arrays(arrays)
     else:
         reason = "" if files else f"{folder} has no tuning set yet. "
-        raise InputError(f"{reason}Give both --tune-source and --tune-target.")
+        raise InputError(f"{reason}Give both --tune-source and --tune-target, or --tune-corpus.")
     # The weights no longer follow from the config.
     stored.settings["stages"].pop("examples" if examples else "tuning", None)
     if examples:

@@ -7,6 +7,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from pathlib import PurePath
 from typing import IO, Any, NamedTuple
@@ -45,11 +46,11 @@ class _Format(NamedTuple):
 _FORMATS = {
     ".gz": _Format("gzip", rb"\x1f\x8b", _GzipMember, lambda raw: gzip.GzipFile("", "wb", 4, raw, mtime=0)),
     ".bz2": _Format(
-        "bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2Decompressor, lambda raw: bz2.BZ2File(raw, "wb")
+        "bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.BZ2Decompressor, partial(bz2.BZ2File, mode="wb")
     ),
-    ".xz": _Format("xz", rb"\xfd7zXZ\x00", lzma.LZMADecompressor, lambda raw: lzma.LZMAFile(raw, "wb")),
+    ".xz": _Format("xz", rb"\xfd7zXZ\x00", lzma.LZMADecompressor, partial(lzma.LZMAFile, mode="wb")),
     ".zst": _Format(
-        "zstd", rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18", zstd.ZstdDecompressor, lambda raw: zstd.ZstdFile(raw, "wb")
+        "zstd", rb"\x28\xb5\x2f\xfd|[P-_]\*M\x18", zstd.ZstdDecompressor, partial(zstd.ZstdFile, mode="wb")
     ),
 }
 

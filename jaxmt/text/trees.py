@@ -88,7 +88,7 @@ class Trees:
         return leaves.with_values(above.astype(np.int32)), leaves.with_values(shared.astype(np.int32))
 
     def side_in(self, bitext: Bitext) -> int:
-        """Whose trees these are, by their leaves: 0 for the source, 1 for the target. Checks that they fit."""
+        """Whose trees these are, by their leaves: 0 for the source, 1 for the target. Checks their fit."""
         require_equal_lengths((self.name, len(self)), ("the corpus", len(bitext)))
         sides = (bitext.source, bitext.target)
         shares = [self._matching_share(side) for side in sides]
@@ -101,7 +101,7 @@ class Trees:
                 self.name,
                 row + 1,
                 f"the tree has {leaves[row]} leaves but the {('source', 'target')[side]} sentence has "
-                f"{tokens[row]} tokens. Parse the tokenized text as it is, or leave this line of trees empty.",
+                f"{tokens[row]} tokens. Parse the tokenized text as it is, or leave this line empty.",
             )
         if self.has_tree.any() and shares[side] < _LEAST_MATCHING_SHARE:
             raise InputError(

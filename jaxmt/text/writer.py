@@ -24,8 +24,8 @@ def temporary_sibling(path: Path) -> Path:
 def open_output(path: PathLike | None) -> Iterator[TextIO]:
     """Write to standard output (`None` or `-`), or to a file that changes only if the block succeeds.
 
-    A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed. Open the output before long work, so that
-    a bad path fails early.
+    A name that ends in `.gz`, `.bz2`, `.xz` or `.zst` is compressed. Open the output before long work, so
+    that a bad path fails early.
     """
     if path is None or path == STANDARD_STREAM:
         if isinstance(sys.stdout, io.TextIOWrapper):

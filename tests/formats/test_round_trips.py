@@ -141,7 +141,7 @@ SAMPLES = {
     "rules": (lambda path: read_rule_table(path, 1), "a [X][N] [X] ||| [X][N] b [S] ||| 0.5 ||| 0-1 1-0\n"),
     "arpa": (
         read_arpa,
-        "\\data\\\nngram 1=2\nngram 2=1\n\n\\1-grams:\n-1\ta\t-1\n-1\t<unk>\n\n\\2-grams:\n-1\ta a\n\\end\\\n",
+        "\\data\\\nngram 1=2\nngram 2=1\n\n\\1-grams:\n-1\ta\t-1\n-1\t<unk>\n\\2-grams:\n-1\ta a\n\\end\\\n",
     ),
     "ini": (read_ini, "[feature]\nPhraseDictionaryMemory name=T num-features=1 path=ini\n[weight]\nT= 1\n"),
     "pharaoh": (read_ini, "[ttable-file]\n0 0 1 pharaoh\n[weight-t]\n1\n[stack]\n5\n"),

@@ -20,8 +20,16 @@ def tokens(language, *lines):
 @pytest.mark.parametrize(
     ("language", "line", "expected"),
     [
-        ("en", "Mr. O'Neil didn’t pay $1,000.50 (-5%), nor did I.", "Mr. O'Neil didn ’t pay $ 1,000.50 ( -5 % ) , nor did I ."),
-        ("en", "See https://Ex.org/a?b=C&d=1, A.b@x.org at 10:30.", "See https://Ex.org/a?b=C&d=1 , A.b@x.org at 10:30 ."),
+        (
+            "en",
+            "Mr. O'Neil didn’t pay $1,000.50 (-5%), nor did I.",
+            "Mr. O'Neil didn ’t pay $ 1,000.50 ( -5 % ) , nor did I .",
+        ),
+        (
+            "en",
+            "See https://Ex.org/a?b=C&d=1, A.b@x.org at 10:30.",
+            "See https://Ex.org/a?b=C&d=1 , A.b@x.org at 10:30 .",
+        ),
         ("en", "C++ and/or ||| @0 &quot; ❤️ 👨‍👩‍👧!", "C++ and/or ||| @0 &quot; ❤️ 👨‍👩‍👧 !"),
         ("de", "„Geht's?“ Am 3. Mai z.B. in Zimmer 12.", "„ Geht's ? “ Am 3. Mai z.B. in Zimmer 12 ."),
         ("fr", "L'homme a 10\u202f000 €\u00a0!", "L' homme a 10\u202f000 € !"),
@@ -31,7 +39,7 @@ def tokens(language, *lines):
         ("ja", "私はコーヒーを飲みました。", "私 は コーヒー を 飲み まし た 。"),
         (None, "a\u2028b\x0cc\rd\x85e hy\u00adphen", "a b c d e hyphen"),
     ],
-)  # fmt: skip
+)
 def test_tokens(language, line, expected):
     assert list(tokens(language, line, "").text.lines()) == [expected, ""]
 
@@ -77,15 +85,20 @@ def test_tokens_and_their_gaps_give_the_line_back(language):
 @pytest.mark.parametrize(
     ("language", "corpus", "words", "expected"),
     [
-        ("en", [], "He said , \" it 's ( 5 % ) of $ 3 . \" The dogs ' tails", "He said, \"it's (5%) of $3.\" The dogs' tails"),
-        ("fr", ["Il dit : « oui » à l’eau !"], "Et : \" non \" à l' air !", "Et : « non » à l’air !"),
+        (
+            "en",
+            [],
+            "He said , \" it 's ( 5 % ) of $ 3 . \" The dogs ' tails",
+            "He said, \"it's (5%) of $3.\" The dogs' tails",
+        ),
+        ("fr", ["Il dit : « oui » à l’eau !"], 'Et : " non " à l\' air !', "Et : « non » à l’air !"),
         ("de", ["Das „Haus“ ist 5 % alt."], 'Ein " Hund " hat 7 % .', "Ein „Hund“ hat 7 %."),
         ("sa", ["सः गच्छति ।"], "सा पठति ।", "सा पठति ।"),
         ("zh", ["我去北京。"], "他 在 New York 住 。", "他在New York住。"),
         ("zh", ["我 去 北京 。"], "他 住 。", "他 住 。"),
         ("en", [], "the 北京 hotel", "the 北京 hotel"),
     ],
-)  # fmt: skip
+)
 def test_spacing_follows_the_corpus(language, corpus, words, expected):
     assert Spacing.learn(tokens(language, *corpus * 2), language).join(words.split()) == expected
 
@@ -111,9 +124,17 @@ def test_words_of_the_model():
 
 @pytest.mark.parametrize(
     ("name", "language"),
-    [("a/train.de", "de"), ("x.de-en.en.gz", "en"), ("test.en.0", "en"), ("a.pt-BR.txt", "pt"), ("a.de-en", None),
-     ("corpus.txt", None), ("German.txt", "de"), ("a.src", None)],
-)  # fmt: skip
+    [
+        ("a/train.de", "de"),
+        ("x.de-en.en.gz", "en"),
+        ("test.en.0", "en"),
+        ("a.pt-BR.txt", "pt"),
+        ("a.de-en", None),
+        ("corpus.txt", None),
+        ("German.txt", "de"),
+        ("a.src", None),
+    ],
+)
 def test_languages_of_files(name, language):
     assert language_of_file(name) == language
 

@@ -1,0 +1,79 @@
+"""Raw text: what jaxmt's own tokenizing, recasing and stemming cost in BLEU. All models are untuned."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.measuring import JAXMT, Folders, print_table, run_process
+from jaxmt.evaluate.metrics import score_translations
+from jaxmt.text.reader import read_lines
+from jaxmt.text.writer import write_lines
+
+_SLICE_PAIRS = 5000
+
+
+def _translated(folders: Folders, source: Path, target: Path, test: Path, *flags: str) -> list[str]:
+    model, output = folders.scratch / "model", folders.scratch / "output"
+    run_process([*JAXMT, "train", "--source", source, "--target", target, *flags, "-o", model])
+    run_process([*JAXMT, "decode", model, "-i", test, "-o", output])
+    return read_lines(output)
+
+
+def raw_multi30k(folders: Folders) -> None:
+    """Multi30k from raw text, with and without stems, beside the corpus's own tokenized text."""
+    from sacremoses import MosesDetokenizer
+
+    data = folders.data / "multi30k-de-en"
+    files = "train.de", "train.en", "test.de"
+    source, target, test = (data / name for name in files)
+    tokenized = _translated(folders, source, target, test, "--tokenized")
+    source, target, test = (data / "raw" / f"{name}.gz" for name in files)
+    detokenizer = MosesDetokenizer("en")
+    outputs = {
+        "`--tokenized`, then Moses's detokenizer": [detokenizer.detokenize(x.split()) for x in tokenized],
+        "Raw": _translated(folders, source, target, test),
+        "Raw, `--stem-target`": _translated(folders, source, target, test, "--stem-target"),
+    }
+    references = [read_lines(data / "raw" / "test.en.gz")]
+    print_table(
+        "Multi30k, BLEU (13a) against the raw references",
+        ["", "Lowercased", "Cased"],
+        [
+            [
+                name,
+                *(score_translations(x, references, "bleu", "13a", lower).score for lower in (True, False)),
+            ]
+            for name, x in outputs.items()
+        ],
+    )
+
+
+def raw_scripts(folders: Folders) -> None:
+    """Sanskrit, and Chinese and Japanese without their spaces, from the first 5,000 pairs of each corpus."""
+
+    def scored(corpus: str, source: str, target: str, tokenize: str, *flags: str) -> float:
+        def copied(part: str, language: str) -> Path:
+            lines = read_lines(min((folders.data / corpus).glob(f"{part}.{language}*")))[:_SLICE_PAIRS]
+            is_unspaced = language in ("zh", "ja") and not flags
+            write_lines(
+                path := folders.scratch / f"{part}.{language}",
+                map(_unspaced, lines) if is_unspaced else lines,
+            )
+            return path
+
+        files = copied("train", source), copied("train", target), copied("test", source)
+        references = [read_lines(file) for file in sorted((folders.data / corpus).glob(f"test.{target}*"))]
+        return score_translations(
+            _translated(folders, *files, *flags), references, "bleu", tokenize, True
+        ).score
+
+    corpora = [("btec-zh-en", "zh", "en", "13a"), ("tanaka-en-ja", "en", "ja", "char")]
+    rows: list[list[object]] = [[c[0], c[3], scored(*c), scored(*c, "--tokenized")] for c in corpora]
+    rows.append(["samayik-en-sa", "char", scored("samayik-en-sa", "en", "sa", "char"), ""])
+    print_table("Lowercased BLEU", ["Corpus", "BLEU's tokens", "Raw", "The corpus's own tokens"], rows)
+
+
+def _unspaced(line: str) -> str:
+    return line.replace(" ", "")
+
+
+BENCHMARKS: dict[str, Callable[[Folders], None]] = {"raw-multi30k": raw_multi30k, "raw-scripts": raw_scripts}
