@@ -60,18 +60,12 @@ def alignment_figure(title: str, grid: LinkGrid) -> Figure:
     return Figure(title, [Fact.of("gold", summary)], grid)
 
 
-def translation_figure(
-    title: str,
-    source: Sequence[str],
-    target: Sequence[str],
-    segments: Sequence[Sequence[int]],
-    tree: str | None,
-    facts: Sequence[Fact] = (),
-) -> Figure:
-    facts = [Fact.of("input", " ".join(source)), Fact.of("translation", " ".join(target)), *facts]
+def derivation(
+    source: Sequence[str], target: Sequence[str], segments: Sequence[Sequence[int]], tree: str | None
+) -> Picture | None:
     if tree and source:
-        return Figure(title, facts, Tree.parse(tree, source, target))
-    return Figure(title, facts, Phrases(source, target, segments) if segments else None)
+        return Tree.parse(tree, source, target)
+    return Phrases(source, target, segments) if segments else None
 
 
 def match_figure(match: "Match", query_line: int | None = None, query: str | None = None) -> Figure:

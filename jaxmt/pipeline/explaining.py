@@ -7,12 +7,12 @@ import numpy as np
 from jaxmt.decode.interface import NBest
 from jaxmt.examples.decoder import ExampleDecoder
 from jaxmt.examples.drafts import Candidate
-from jaxmt.pictures.figures import Fact, Figure, Piece, translation_figure, whole_percent
+from jaxmt.pictures.figures import Fact, Figure, Piece, derivation, whole_percent
 from jaxmt.pictures.lettering import NEW, OLD
 from jaxmt.pipeline.chosen_lines import ChosenLines
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.translator import Translator
-from jaxmt.text.corpus import Corpus, split_tokens
+from jaxmt.text.corpus import Corpus
 from jaxmt.text.reader import PathLike
 
 _ORIGINS = {
@@ -26,24 +26,22 @@ _ORIGINS = {
 def translation_figures(system: System, source: PathLike, lines: ChosenLines) -> Iterator[Figure]:
     translator = Translator(system)
     for numbers, sentences in lines.read(source):
-        text, figures = Corpus.from_blocks([sentences]), {}
+        tokens, text, figures = translator._tokens(sentences), translator._prepared(sentences), {}
         for rows, found, candidates in _searches(translator, text):
-            texts = translator._texts(found)
-            results = (
-                rows.tolist(),
-                texts,
-                found.segments.tolist(),
-                translator._trees(found, texts),
-                candidates,
-            )
-            for row, translation, segments, tree, candidate in zip(*results, strict=False):
-                title, words, target = f"Line {numbers[row]}", text.words(row), split_tokens(translation)
-                if candidate is None:
-                    facts = [Fact.of("from", "the decoder")] * isinstance(translator._decoder, ExampleDecoder)
-                    figures[row] = translation_figure(title, words, target, segments, tree, facts)
+            targets = translator._words(found, tokens.take(rows))
+            trees = iter(translator._trees(found, map(" ".join, targets)))
+            for at, (row, target, candidate) in enumerate(
+                zip(rows.tolist(), targets, candidates, strict=True)
+            ):
+                facts = [Fact.of("input", sentences[row]), Fact.of("translation", translator._joined(target))]
+                picture, tree = None, next(trees)
+                if candidate is not None:
+                    facts += _example_facts(text.words(row), candidate)
                 else:
-                    facts = list(_example_facts(words, candidate))
-                    figures[row] = translation_figure(title, words, target, (), None, facts)
+                    picture = derivation(tokens.words(row), target, found.segments[at].tolist(), tree)
+                    if isinstance(translator._decoder, ExampleDecoder):
+                        facts.append(Fact.of("from", "the decoder"))
+                figures[row] = Figure(f"Line {numbers[row]}", facts, picture)
         yield from (figures[row] for row in range(len(text)))
 
 

@@ -111,7 +111,7 @@ def match_figures(
     memory: TranslationMemory, source: PathLike, lines: ChosenLines, k: int, by_class: bool
 ) -> Iterator[Figure]:
     for numbers, queries in lines.read(source):
-        for number, query in zip(numbers, queries, strict=True):
+        for number, query in zip(numbers, memory._preparation.source.prepared_lines(queries), strict=True):
             if (words := len(split_tokens(query))) > MAX_QUERY_WORDS:
                 raise InputError.at(display_name(source), number, f"the query {too_long(words)}")
         found = memory.match(queries, k, cost="class" if by_class else "edit")

@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 
 import pytest
 
+from jaxmt.align.aligner import Alignment
 from jaxmt.errors import InputError
 from jaxmt.examples.matches import Edit, Match
 from jaxmt.formats.derivation_trees import bracketed
 from jaxmt.pictures.alignment import LinkGrid
-from jaxmt.pictures.figures import Fact, alignment_figure, match_figure, translation_figure
+from jaxmt.pictures.figures import Fact, Figure, alignment_figure, derivation, match_figure
 from jaxmt.pictures.grid import CELL
 from jaxmt.pictures.lettering import NEW, visible, width_of
 from jaxmt.pictures.notebook import alignment_html, translation_html
@@ -169,8 +170,8 @@ def figures_of(word):
     match = Match(1, 1, 0.0, word, word, [Edit("replace", 0, 0, word, word)], 1, 1)
     return [
         alignment_figure(word, LinkGrid([word], [word], {(0, 0)}, {(0, 0): 0.5})),
-        translation_figure(word, [word], [word], [(0, 1, 0, 1)], None, [Fact("new", [(word, NEW)])]),
-        translation_figure(word, [word], [word], [], tree),
+        Figure(word, [Fact("new", [(word, NEW)])], derivation([word], [word], [(0, 1, 0, 1)], None)),
+        Figure(word, [], derivation([word], [word], [], tree)),
         match_figure(match, 1, word),
     ]
 
@@ -208,19 +209,21 @@ def test_a_page_refers_to_nothing_outside_itself():
 def test_empty_sentences_are_figures_too(form):
     figures = [
         alignment_figure("first", LinkGrid([], ["alone"], ())),
-        translation_figure("second", [], [], [], "(TOP)"),
-        translation_figure("third", ["dropped"], [], [(0, 1, 0, 0)], "(TOP (X{0-0}))"),
+        Figure("second", [], derivation([], [], [], "(TOP)")),
+        Figure("third", [], derivation(["dropped"], [], [(0, 1, 0, 0)], "(TOP (X{0-0}))")),
         match_figure(Match(1, 0, 100.0, "", "", [], 0, 0)),
     ]
     assert all(word in written(figures, form) for word in ("alone", "second", "dropped", "100% match"))
 
 
 def test_notebooks_get_the_picture_that_fits_a_result():
-    assert "1-2 casa → house: link, 0.75" in alignment_html([(1, 2)], [0.75], SOURCE, TARGET)
-    by_chart = Translation("the white house", -1.5, {}, [], [], TREE)
-    assert "la [1] [2]" in map(shown, elements(translation_html(by_chart, SOURCE), "text"))
-    by_phrases = Translation("The house.", -1.5, {}, [], [(0, 2, 0, 3)])
-    markup = translation_html(by_phrases, ["la", "casa"], ["the", "house", "."])
+    assert "1-2 casa → house: link, 0.75" in alignment_html(Alignment([(1, 2)], [0.75], 1.0, SOURCE, TARGET))
+    by_chart = Translation("the white house", -1.5, {}, [], [], TREE, SOURCE, TARGET)
+    assert "la [1] [2]" in map(shown, elements(translation_html(by_chart), "text"))
+    by_phrases = Translation(
+        "The house.", -1.5, {}, [], [(0, 2, 0, 3)], None, ["la", "casa"], ["the", "house", "."]
+    )
+    markup = translation_html(by_phrases)
     assert list(map(shown, elements(markup, "text"))) == ["la casa", "the house ."]
     assert "The house." in markup
 
