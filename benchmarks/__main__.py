@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import Folders
 
 # Each of these modules has `BENCHMARKS`, a dictionary from name to function.
-_MODULES: list[str] = ["translation"]
+_MODULES: list[str] = ["alignment", "scale", "translation", "charts", "memory", "methods"]
 
 
 def main() -> None:
@@ -28,16 +28,19 @@ def main() -> None:
         default=Path(__file__).parents[2] / "shared",
         help="the folder with data/ and reference/, laid out as docs/benchmarks.md says",
     )
+    parser.add_argument(
+        "--keep", type=Path, help="a folder that keeps the models, so that a rerun skips training"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(benchmarks):
         parser.error(f"no benchmark named {', '.join(sorted(unknown))}")
     if not (arguments.corpora / "data").is_dir():
         parser.error(f"{arguments.corpora} has no data/ folder; give --corpora")
-    for name in arguments.names or benchmarks:
-        with tempfile.TemporaryDirectory() as scratch:
-            benchmarks[name](
-                Folders(arguments.corpora / "data", arguments.corpora / "reference", Path(scratch))
-            )
+    with tempfile.TemporaryDirectory() as scratch:
+        kept = arguments.keep or Path(scratch)
+        kept.mkdir(parents=True, exist_ok=True)
+        for name in arguments.names or benchmarks:
+            benchmarks[name](Folders(arguments.corpora / "data", arguments.corpora / "reference", kept))
 
 
 main()

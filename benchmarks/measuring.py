@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +15,7 @@ JAXMT = [sys.executable, "-m", "jaxmt"]
 
 @dataclass(frozen=True)
 class Folders:
-    """Corpora, peers' outputs, and a scratch folder that lasts for one run."""
+    """Corpora, peers' outputs, and a folder for models and outputs."""
 
     data: Path
     reference: Path
@@ -44,6 +44,17 @@ def run_process(command: Sequence[object], environment: Mapping[str, str] | None
             messages.seek(0)
             raise RuntimeError(f"{command} failed:\n{messages.read()}")
     return Cost(seconds, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20))
+
+
+def best_time(work: Callable[[], object], runs: int = 3) -> float:
+    """The fastest of some runs, after one that compiles."""
+    work()
+    times = []
+    for _ in range(runs):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

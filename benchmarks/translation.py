@@ -1,48 +1,9 @@
-"""The phrase-based system: language model, extraction, search and BLEU. Moses's figures are from a separate run."""
+"""The phrase-based system: language model, search and BLEU. Moses's figures are from a separate run."""
 
-import time
-from collections.abc import Callable
-from pathlib import Path
 from statistics import mean
 
-from benchmarks.measuring import JAXMT, Folders, print_table, run_process
-from jaxmt.evaluate.metrics import score_translations
-from jaxmt.text.reader import read_lines
-
-# Folder: source suffix, target suffix, and the test BLEU of tuned Moses.
-CORPORA = {
-    "btec-zh-en": ("zh", "en", 48.7),
-    "multi30k-de-en": ("de", "en", 41.3),
-    "tanaka-en-ja": ("en", "ja", 32.0),
-}
-SEEDS = (0, 1, 2)
-
-
-def best_time(work: Callable[[], object], runs: int = 3) -> float:
-    """The fastest of some runs, after one that compiles."""
-    work()
-    times = []
-    for _ in range(runs):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
-def corpus_flags(folder: Path, tuned: bool) -> list[object]:
-    """The flags of `jaxmt train` for one of `CORPORA`."""
-    source, target, _ = CORPORA[folder.name]
-    flags: list[object] = [
-        "--source",
-        folder / f"train.{source}",
-        "--target",
-        folder / f"train.{target}",
-        "--tokenized",
-    ]
-    if tuned:
-        flags += ["--tune-source", folder / f"tune.{source}"]
-        flags += [word for file in sorted(folder.glob(f"tune.{target}*")) for word in ("--tune-target", file)]
-    return flags
+from benchmarks.measuring import JAXMT, Folders, best_time, print_table, run_process
+from benchmarks.systems import CORPORA, SEEDS, Experiment, search_row
 
 
 def language_model(folders: Folders) -> None:
@@ -87,25 +48,11 @@ def language_model(folders: Folders) -> None:
 
 def search(folders: Folders) -> None:
     """Speed against search errors on Moses's BTEC model."""
-    from jaxmt import Translator
-
     ini, source = folders.reference / "btec/phrase/moses.ini", folders.data / "btec-zh-en/test.zh"
-    lines = read_lines(source)
-    moses_scores = [float(line.split("|||")[-1]) for line in read_lines(ini.with_name("best.txt"))]
-    references = [read_lines(file) for file in source.parent.glob("test.en.*")]
-
-    def measured(name: str, **settings: int) -> list[object]:
-        translator = Translator.from_moses(ini, **settings)
-        seconds = best_time(lambda: translator.translate(lines))
-        found = [best for (best,) in translator.n_best(lines, 1)]
-        as_good = mean(ours.score >= theirs - 1e-3 for ours, theirs in zip(found, moses_scores, strict=True))
-        bleu = score_translations([each.text for each in found], references).score
-        return [name, round(len(lines) / seconds), f"{as_good:.1%}", f"{bleu:.1f}"]
-
     rows = [
-        measured("stacks of 48", stack_size=48),
-        measured("default"),
-        measured("stacks of 256", stack_size=256),
+        search_row(folders, ini, "stacks of 48", stack_size=48)[:-1],
+        search_row(folders, ini, "default")[:-1],
+        search_row(folders, ini, "stacks of 256", stack_size=256)[:-1],
     ]
     rows += [
         ["Moses2, cube pruning 1000", 315, "97.0%", "49.1"],
@@ -120,28 +67,17 @@ def search(folders: Folders) -> None:
 
 
 def _translation(folders: Folders, corpus: str) -> None:
-    from jaxmt import Translator
-
-    data, model = folders.data / corpus, folders.scratch / corpus
-    source, target, moses_bleu = CORPORA[corpus]
-    lines = read_lines(data / f"test.{source}")
-    references = [read_lines(file) for file in data.glob(f"test.{target}*")]
-
-    def bleu(**search: bool) -> float:
-        return score_translations(Translator.load(model, **search).translate(lines), references).score
-
-    training = run_process([*JAXMT, "train", *corpus_flags(data, tuned=False), "-o", model])
-    rows: list[list[object]] = [["untuned", round(training.seconds), bleu(), ""]]
+    system = Experiment(folders, corpus, "phrase")
+    training = system.train(seed=None)
+    rows: list[list[object]] = [["untuned", round(training.seconds), system.bleu(), ""]]
     tuned = []
     for seed in SEEDS:
-        tuning = run_process([*JAXMT, "train", *corpus_flags(data, tuned=True), "--seed", seed, "-o", model])
-        tuned.append((bleu(), bleu(mbr=True)))
+        tuning = system.train(seed)
+        tuned.append((system.bleu(), system.bleu(mbr=True)))
         rows.append([f"tuned, seed {seed}", round(tuning.seconds), *tuned[-1]])
-    rows += [["mean", "", *map(mean, zip(*tuned, strict=True))], ["Moses, tuned", "", moses_bleu, ""]]
-    translator = Translator.load(model)
-    speed = len(lines) / best_time(lambda: translator.translate(lines), runs=1)
+    rows += [["mean", "", *map(mean, zip(*tuned, strict=True))], ["Moses, tuned", "", CORPORA[corpus][2], ""]]
     print_table(
-        f"{corpus} ({speed:.0f} sentences a second; training peaked at {training.peak_gigabytes:.1f} GB)",
+        f"{corpus} ({system.speed():.0f} sentences a second; training peaked at {training.peak_gigabytes:.1f} GB)",
         ["Model", "Seconds for this step", "Test BLEU", "With --mbr"],
         rows,
     )

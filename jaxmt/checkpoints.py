@@ -22,7 +22,7 @@ from jaxmt.resources import temp_folder
 from jaxmt.storage import Stored, load_folder, save_folder
 from jaxmt.text.corpus import Corpus
 
-_KIND = "checkpoint"
+_KIND, _EARLIER = "checkpoint", "earlier checkpoints"
 _KEPT_SECONDS = 14 * 24 * 3600
 
 _used: set[Path] | None = None
@@ -78,15 +78,22 @@ class Checkpoint:
         return Checkpoint(self._path and self._path.name, *inputs)
 
     def load(self) -> Stored | None:
-        with suppress(InputError):
-            return load_folder(self._path, _KIND) if self._path else None
-        return None
+        if self._path is None or _used is None:
+            return None
+        try:
+            stored = load_folder(self._path, _KIND)
+        except InputError:
+            return None
+        # Work that is now skipped had checkpoints too, which have to be removed in the end.
+        _used.update(self._path.with_name(name) for name in stored.settings.pop(_EARLIER))
+        return stored
 
     def save(self, stored: Stored) -> None:
         if self._path:
             try:
                 self._path.parent.mkdir(mode=0o700, exist_ok=True)
-                save_folder(self._path, _KIND, stored)
+                earlier = [path.name for path in _used or () if path.exists()]
+                save_folder(self._path, _KIND, Stored(stored.settings | {_EARLIER: earlier}, stored.arrays))
             except OSError as error:
                 raise no_room(error) from None
 

@@ -1,7 +1,10 @@
 """Several hosts as one machine, through `jax.distributed`. With one host, all of this does nothing."""
 
+import atexit
 import functools
 import io
+import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -38,6 +41,27 @@ def join(coordinator: str | None, processes: int | None, process_id: int | None)
             f"The hosts could not be joined: {error} Give each the same --coordinator HOST:PORT and "
             "--processes, and a --process-id of its own."
         ) from None
+
+
+def greet() -> None:
+    """Make the first exchange. The CPU's library announces it on standard output, where results belong."""
+    if jax.process_count() == 1:
+        return
+    sys.stdout.flush()
+    results = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        gathered([])
+        total(jax.device_put(np.zeros(jax.local_device_count(), np.float32), NamedSharding(local_mesh(), BY_DEVICE)))
+    finally:
+        os.dup2(results, 1)
+        os.close(results)
+
+
+def leave_at_exit(status: int) -> None:
+    """After a failure, do not wait for the other hosts, as JAX would. They notice at their next exchange."""
+    atexit.register(os._exit, status)
+    atexit.register(sys.stderr.flush)
 
 
 def number() -> int:

@@ -44,6 +44,11 @@ class Alignment:
     def __str__(self) -> str:
         return " ".join(f"{source}-{target}" for source, target in self.links)
 
+    def _repr_html_(self) -> str:
+        from jaxmt.pictures.notebook import alignment_html
+
+        return alignment_html(self)
+
 
 class Aligner:
     """A word aligner. `model` and the keywords are those of `jaxmt align`, such as `threshold=0.5`.

@@ -115,6 +115,7 @@ def align(
     directions = given(forward=forward, reverse=reverse, forward_a3=forward_a3, reverse_a3=reverse_a3)
     lexicons = given(lexicon=lexicon, reverse_lexicon=reverse_lexicon)
     paths = given(output=output, scores=scores, itg_trees=itg_trees) | directions | lexicons
+    hosts.greet()
     if hosts.number() > 0:
         save, paths = None, {}
     if save is not None:

@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from jaxmt.cli import align, decode, demo, evaluate, export, lm, match, show, symmetrize, train, tune
+from jaxmt.cli import (
+    align,
+    compare,
+    decode,
+    demo,
+    evaluate,
+    export,
+    lm,
+    match,
+    profile,
+    show,
+    symmetrize,
+    train,
+    tune,
+)
 from jaxmt.cli.moses_flags import with_plain_flags
 from jaxmt.cli.running import new_app, run
 from jaxmt.cli.shared_flags import with_shared_flags
@@ -19,10 +33,12 @@ for command, flags in [
     (tune.tune, "encoding device memory timings"),
     (decode.decode, "encoding device timings"),
     (evaluate.evaluate, "encoding"),
+    (compare.compare, "encoding"),
     (align.align, "encoding device hosts memory timings"),
     (symmetrize.symmetrize, "encoding"),
     (match.match, "encoding device"),
     (show.show, "encoding device"),
+    (profile.profile, "encoding device"),
     (lm.lm, "encoding memory"),
     (export.export, "encoding"),
 ]:

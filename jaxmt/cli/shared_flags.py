@@ -51,11 +51,17 @@ def _hosts(
     processes: Annotated[int | None, Option(min=1, help="How many hosts there are.")] = None,
     process_id: Annotated[int | None, Option(min=0, help="This host's number. Host 0 writes.")] = None,
 ) -> Iterator[None]:
-    if (coordinator, processes, process_id) != (None, None, None):
-        from jaxmt import hosts
+    if (coordinator, processes, process_id) == (None, None, None):
+        yield
+        return
+    from jaxmt import hosts
 
-        hosts.join(None if coordinator == "auto" else coordinator, processes, process_id)
-    yield
+    hosts.join(None if coordinator == "auto" else coordinator, processes, process_id)
+    try:
+        yield
+    except BaseException:
+        hosts.leave_at_exit(2)
+        raise
 
 
 @contextmanager

@@ -118,9 +118,9 @@ def test_a_large_memory_with_rare_words_and_many_ties():
 
 
 def test_an_example_longer_than_a_pass():
-    long = " ".join(["a", "b"] * 20_000)
+    long = " ".join(["a", "b"] * 7_000)
     found = TranslationMemory([long, "c"], ["x", "y"]).match("b a c", 2)
-    assert [(match.line, match.distance) for match in found] == [(2, 2), (1, 39_998)]
+    assert [(match.line, match.distance) for match in found] == [(2, 2), (1, 13_998)]
 
 
 @pytest.mark.parametrize("cost", ["edit", "class"])

@@ -1,0 +1,141 @@
+"""The aligner: error rates, and time beside eflomal. The gold links were its tuning sets."""
+
+import sys
+import tempfile
+from pathlib import Path
+from statistics import mean
+
+import numpy as np
+
+from benchmarks.measuring import JAXMT, Cost, Folders, print_table, run_process
+from jaxmt.align.links import Links
+from jaxmt.evaluate.links import Gold, score_links
+from jaxmt.text.reader import read_lines
+from jaxmt.text.trees import Trees
+from jaxmt.text.writer import write_lines
+
+HANSARDS, PARSED = "hansards-en-fr", "hansards-parsed-en-fr"
+# eflomal's best setting, from a separate run.
+XLWA = {"xlwa-en-es": 19.3, "xlwa-en-hu": 35.0, "xlwa-en-nl": 13.0, "xlwa-en-ru": 21.8}
+_GOLD_LINES_LEARNED = 100
+
+
+def sides(folders: Folders, corpus: str) -> list[Path]:
+    ending = ".gz" * (corpus == HANSARDS)
+    return [folders.data / corpus / f"corpus.{language}{ending}" for language in corpus.split("-")[-2:]]
+
+
+def aer(folders: Folders, corpus: str, links: Path, skipped: int = 0) -> float:
+    gold = Gold.read(folders.data / corpus / "gold.txt")
+    found = Links.from_lines(read_lines(links)[: gold.lines], links.name)
+    return score_links(found, gold, skipped).aer
+
+
+def aligned(folders: Folders, corpus: str, *flags: object, cache: str = "") -> tuple[Path, Cost]:
+    links, environment = folders.scratch / "links", {"JAXMT_CACHE": cache} if cache else {}
+    return links, run_process([*JAXMT, "align", *sides(folders, corpus), *flags, "-o", links], environment)
+
+
+def hansards(folders: Folders) -> None:
+    """Both directions on Hansards, whole process, beside eflomal."""
+    plain = [folders.scratch / name for name in ("en", "fr", "forward", "reverse")]
+    for path, original in zip(plain, sides(folders, HANSARDS), strict=False):
+        write_lines(path, read_lines(original))
+    flags = [word for pair in zip(["-s", "-t", "-f", "-r"], plain, strict=True) for word in pair]
+    peer = run_process(
+        [sys.executable, Path(sys.executable).with_name("eflomal-align"), *flags, "--overwrite"]
+    )
+    merged = folders.scratch / "merged"
+    run_process([*JAXMT, "symmetrize", *plain[2:], "-c", "intersect", "-o", merged])
+    best = min(aer(folders, HANSARDS, links) for links in (merged, *plain[2:]))
+    rows: list[list[object]] = [["eflomal", best, *peer, ""]]
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("cold cache", "warm cache", "warm cache"):
+            links, cost = aligned(folders, HANSARDS, cache=cache)
+            rows.append([f"jaxmt, {name}", aer(folders, HANSARDS, links), *cost, peer.seconds / cost.seconds])
+    print_table("Hansards", ["", "AER", "Seconds", "GB", "Times as fast"], rows)
+
+
+def xlwa(folders: Folders) -> None:
+    """The four small corpora, one after another with one cache that starts cold."""
+    rows: list[list[object]] = []
+    with tempfile.TemporaryDirectory() as cache:
+        for corpus, peer in XLWA.items():
+            links, cost = aligned(folders, corpus, cache=cache)
+            rows.append([corpus, aer(folders, corpus, links), peer, cost.seconds])
+    print_table("XL-WA", ["", "AER", "eflomal's best", "Seconds"], rows)
+
+
+def _crossing_share(links: Links, trees: Trees) -> float:
+    """The share of links that lead from outside a constituent into the target span of its own links."""
+    rows, crossing = links.by_line(), np.zeros(len(links.line), bool)
+    for line, start, end in zip(trees.line.tolist(), trees.start.tolist(), trees.end.tolist(), strict=True):
+        source, target = rows[line].T
+        is_inside = (start <= source) & (source < end)
+        if end - start > 1 and is_inside.any():
+            within = (target[is_inside].min() < target) & (target < target[is_inside].max())
+            crossing[rows.offsets[line] : rows.offsets[line + 1]] |= within & ~is_inside
+    return float(crossing.mean())
+
+
+def models(folders: Folders) -> None:
+    """Every alignment model, on the parsed part of Hansards and on XL-WA."""
+    trees, rows = folders.data / PARSED / "corpus.en.trees", []
+    for model in ("ibm1", "ibm2", "diagonal", "ibm3", "ibm4", "giza", "hmm", "tree-hmm", "default", "itg"):
+        links, _ = aligned(folders, PARSED, "--model", model, *["--trees", trees] * (model == "tree-hmm"))
+        row = [
+            model,
+            aer(folders, PARSED, links),
+            f"{_crossing_share(Links.read(links), Trees.read(trees)):.1%}",
+        ]
+        small = [] if model in ("tree-hmm", "ibm3", "ibm4") else list(XLWA)
+        rates = [aer(folders, corpus, aligned(folders, corpus, "--model", model)[0]) for corpus in small]
+        rows.append([*row, mean(rates) if rates else ""])
+    print_table("Alignment models", ["", "Parsed Hansards", "Links that cross", "XL-WA, mean"], rows)
+
+
+def filtering(folders: Folders) -> None:
+    """Finding mismatched pairs: a tenth of Multi30k gets another line's translation."""
+    data, random = folders.data / "multi30k-de-en", np.random.default_rng(0)
+    targets = np.array(read_lines(data / "train.en"), object)
+    wrong = random.permutation(len(targets))[: len(targets) // 10]
+    targets[wrong] = targets[np.roll(wrong, 1)]
+    noisy, scores = folders.scratch / "noisy.en", folders.scratch / "scores"
+    write_lines(noisy, targets)
+    run_process(
+        [*JAXMT, "align", data / "train.de", noisy, "--scores", scores, "-o", folders.scratch / "links"]
+    )
+    values = np.array(read_lines(scores), float)
+    right = np.sort(np.delete(values, wrong))
+    area = 1 - np.searchsorted(right, values[wrong], side="right").mean() / len(right)
+    print_table("Mismatched pairs", ["ROC AUC"], [[f"{area:.4f}"]])
+
+
+def itg_aligner(folders: Folders) -> None:
+    """The ITG aligner, on the gold lines of Hansards that it has not learned from, and its time on BTEC."""
+    gold, rows = folders.scratch / "gold", []
+    write_lines(gold, read_lines(folders.data / HANSARDS / "gold.txt")[:_GOLD_LINES_LEARNED])
+    for name, flags in [
+        ("default", []),
+        ("itg", ["--model", "itg"]),
+        ("itg --gold", ["--model", "itg", "--gold", gold]),
+    ]:
+        rows.append(
+            [name, aer(folders, HANSARDS, aligned(folders, HANSARDS, *flags)[0], _GOLD_LINES_LEARNED)]
+        )
+    btec, trees = (
+        [folders.data / f"btec-zh-en/train.{side}" for side in ("zh", "en")],
+        folders.scratch / "trees",
+    )
+    cost = run_process([*JAXMT, "align", *btec, "--model", "itg", "--itg-trees", trees, "-o", gold])
+    title = f"ITG aligner (BTEC: {cost.seconds:.1f} s, {read_lines(trees).count('')} pairs without a tree)"
+    print_table(title, ["", "AER"], rows)
+
+
+BENCHMARKS = {
+    "hansards": hansards,
+    "xlwa": xlwa,
+    "models": models,
+    "filtering": filtering,
+    "itg-aligner": itg_aligner,
+}

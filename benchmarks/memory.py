@@ -1,0 +1,147 @@
+"""The translation memory beside rapidfuzz, and translating from examples."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measuring import JAXMT, Folders, best_time, print_table, run_process
+from benchmarks.systems import BTEC, SEEDS, TANAKA, Experiment
+from jaxmt.evaluate.metrics import score_translations
+from jaxmt.text.reader import read_lines
+from jaxmt.text.writer import write_lines
+
+_CONFIGS = Path(__file__).parents[1] / "configs"
+_BANDS = {"100%": (100, 101), "70-99%": (70, 100), "50-69%": (50, 70), "under 50%": (0, 50)}
+_METHODS = ("adapt", "templates")
+_QUERIES = 500
+
+
+def retrieval(folders: Folders) -> None:
+    """The nearest example of each test sentence, beside rapidfuzz on all cores."""
+    from rapidfuzz import process
+    from rapidfuzz.distance import Levenshtein
+
+    from jaxmt import TranslationMemory
+
+    btec, hansards = (
+        read_lines(folders.data / BTEC / "train.zh"),
+        read_lines(folders.data / "hansards-en-fr/corpus.en.gz"),
+    )
+    test, others = read_lines(folders.data / BTEC / "test.zh"), hansards[-_QUERIES:]
+    cases = [("BTEC", btec[:6000], test), ("BTEC", btec, test)]
+    cases += [("Hansards", hansards[:size], others) for size in (6000, 44000, len(hansards) - _QUERIES)]
+    rows = []
+    for name, sources, queries in cases:
+        memory, ids = TranslationMemory(sources, sources), dict[str, int]()
+        # rapidfuzz is fastest on strings, so each word becomes a character.
+        coded = [
+            ["".join(chr(ids.setdefault(w, len(ids))) for w in x.split()) for x in side]
+            for side in (queries, sources)
+        ]
+        peer = best_time(partial(process.cdist, *coded, scorer=Levenshtein.distance, workers=-1), runs=2)
+        seconds = [best_time(partial(memory.match, queries, cost=cost), runs=2) for cost in ("edit", "class")]
+        single = np.median([best_time(partial(memory.match, query), runs=1) for query in queries[:40]])
+        rows.append(
+            [name, f"{len(sources):,}", *(round(1000 * x) for x in (*seconds, peer)), f"{1000 * single:.1f}"]
+        )
+    header = ["Memory", "Sentences", "edit, ms", "class, ms", "rapidfuzz, ms", "One query, ms"]
+    print_table(f"Retrieval of about {_QUERIES} queries", header, rows)
+
+
+def _with_examples(translator: Any, sources: list[str]) -> tuple[list[str], float]:
+    """The translations, and the percentage that came from an example."""
+    found = [best for (best,) in translator.n_best(sources, 1)]
+    return [x.text for x in found], 100 * float(
+        np.mean([any(x.features.get("ExampleStart0", [])) for x in found])
+    )
+
+
+def examples(folders: Folders) -> None:
+    """BLEU by fuzzy-match band, with the default weights of both methods."""
+    from jaxmt import TranslationMemory
+
+    for corpus in (BTEC, TANAKA):
+        system = Experiment(folders, corpus, "phrase")
+        system.train(SEEDS[-1])
+        percent = np.array(
+            [best.percent for (best,) in TranslationMemory.load(system.model).match(system.sources)]
+        )
+        bands = [
+            np.flatnonzero((low <= percent) & (percent < high)).tolist() for low, high in _BANDS.values()
+        ]
+        rows: list[list[object]] = [["sentences", len(percent), *map(len, bands), ""]]
+        for method, prefers in [(None, False), *((m, p) for p in (False, True) for m in _METHODS)]:
+            lines, share = _with_examples(
+                system.translator(examples=method, prefer_examples=prefers), system.sources
+            )
+            scores = [system.score(lines, band) if band != [] else "" for band in [None, *bands]]
+            rows.append([f"{method or 'decoder'}{', preferred' * prefers}", *scores, f"{share:.0f}%"])
+        print_table(f"Examples on {corpus}", ["", "All", *_BANDS, "From an example"], rows)
+
+
+def _from_config(folders: Folders, name: str, files: dict[str, list[str]]) -> Path:
+    """Train a config of `configs/`, with the files that it expects beside it."""
+    folder = folders.scratch / name
+    (folder / name).mkdir(parents=True, exist_ok=True)
+    for file, lines in files.items():
+        write_lines(folder / name / file, lines)
+    run_process([*JAXMT, "train", shutil.copy(_CONFIGS / f"{name}.toml", folder), "-o", folder / "model"])
+    return folder / "model"
+
+
+def _published_row(model: Path, label: str, test: list[list[str]], **settings: Any) -> list[object]:
+    from jaxmt import Translator
+
+    row: list[object] = [label]
+    for prefers in (False, True) if settings else (False,):
+        lines, share = _with_examples(Translator.load(model, prefer_examples=prefers, **settings), test[0])
+        row += [score_translations(lines, test[1:]).score, f"{share:.0f}%"]
+    return row
+
+
+def published(folders: Folders) -> None:
+    """The two settings in which the methods were published."""
+    header = ["", "Competing", "From an example", "Preferred", "From an example"]
+    texts = {path.name: read_lines(path) for path in (folders.data / TANAKA).iterdir()}
+    model = _from_config(folders, "templates-en-ja", {name: lines[:1368] for name, lines in texts.items()})
+    test = [texts["test.en"], texts["test.ja"]]
+    rows = [
+        _published_row(model, f"parts of {n}", test, examples="templates", max_part=n) for n in range(1, 6)
+    ]
+    print_table("Templates, 1,368 pairs", header, [_published_row(model, "decoder", test), *rows])
+
+    texts = {path.name: read_lines(path) for path in (folders.data / "ted-en-vi").iterdir()}
+    model, rows = _from_config(folders, "adaptation-en-vi", texts), []
+    for label, test in ("unseen", [texts["test.en"], texts["test.vi"]]), ("edited", _edited(model, texts)):
+        rows += [
+            _published_row(model, f"{label}, decoder", test),
+            _published_row(model, label, test, examples="adapt"),
+        ]
+    print_table("Adaptation, TED", header, rows)
+
+
+def _edited(model: Path, texts: dict[str, list[str]]) -> list[list[str]]:
+    """Training pairs in which one word, and the one word linked to it, are replaced by those of another pair."""
+    random, pairs = (
+        np.random.default_rng(0),
+        [[x.split() for x in texts[f"train.{side}"]] for side in ("en", "vi")],
+    )
+    links = np.stack([np.load(model / f"links/{name}.npy") for name in ("line", "source", "target")], axis=1)
+    counts = (
+        np.unique(links[:, [0, n]], axis=0, return_inverse=True, return_counts=True)[1:] for n in (1, 2)
+    )
+    lone = links[np.all([count[index.ravel()] == 1 for index, count in counts], axis=0)].tolist()
+    lone = [link for link in lone if len(pairs[0][link[0]][link[1]]) > 4]
+    edited: list[list[str]] = [[], []]
+    for (line, *old), (other, *new) in np.array(lone)[random.integers(len(lone), size=(300, 2))].tolist():
+        for side, sentences, at, donor in zip(edited, pairs, old, new, strict=True):
+            side.append(
+                " ".join([*sentences[line][:at], sentences[other][donor], *sentences[line][at + 1 :]])
+            )
+    return edited
+
+
+BENCHMARKS = {"retrieval": retrieval, "examples": examples, "published": published}

@@ -1,0 +1,194 @@
+"""Shards, devices, hosts and checkpoints: each gives the links of a plain run."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from jaxmt import checkpoints, devices
+from jaxmt.align import accumulation, corpus_links, em
+from jaxmt.align.lexicon import Lexicon
+from jaxmt.text.reader import read_lines
+from jaxmt.text.writer import write_lines
+from jaxmt_kernels.tallies import Counted
+from tests.align.generated import error_rate, parsed_links, written
+
+JAXMT = [sys.executable, "-m", "jaxmt"]
+# Runs the command line, and is killed when it has saved so many checkpoints.
+KILLED = """
+import itertools, os, signal, sys
+from jaxmt import checkpoints
+from jaxmt.cli.main import main
+save, saves = checkpoints.Checkpoint.save, itertools.count(1)
+def save_and_die(*arguments):
+    save(*arguments)
+    if next(saves) == int(sys.argv[1]):
+        os.kill(os.getpid(), signal.SIGKILL)
+checkpoints.Checkpoint.save = save_and_die
+main(sys.argv[2:])
+"""
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    (tmp_path / "temp").mkdir()
+    paths, links = written(tmp_path, lines=1500)
+    return ["align", *map(str, paths), "--temp-dir", str(tmp_path / "temp")], links
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    return lambda: monkeypatch.setattr(corpus_links, "_MOST_CELLS", 60_000)
+
+
+def agreement(first, second):
+    return np.mean([a == b for a, b in zip(first.splitlines(), second.splitlines(), strict=True)])
+
+
+@pytest.mark.parametrize("model", ["default", "itg", "ibm2", "diagonal", "ibm1:3,hmm:2,ibm3:1,ibm4:1"])
+def test_shards_give_one_model_for_the_whole_corpus(cli, corpus, small_shards, model, tmp_path):
+    command, links = corpus
+    whole = cli(*command, "--model", model).out
+    small_shards()
+    flags = ["--save", tmp_path / "saved", "--forward-a3", tmp_path / "a3"]
+    status, out, err = cli(*command, "--model", model, *flags)
+    assert status == 0 and "3 shards" in err
+    assert error_rate(parsed_links(out), links) < error_rate(parsed_links(whole), links) + 0.005
+    assert cli(*command, "--load", tmp_path / "saved").out == out
+    assert read_lines(tmp_path / "a3")[-3].startswith("# Sentence pair (1500)")
+    assert not any((tmp_path / "temp").iterdir())
+
+
+def test_model_1_on_shards_is_exact(cli, corpus, small_shards, tmp_path):
+    def table():
+        cli(*corpus[0], "--model", "ibm1:2", "--lexicon", tmp_path / "lexicon")
+        return {(f, e): float(p) for f, e, p in map(str.split, read_lines(tmp_path / "lexicon"))}
+
+    whole = table()
+    small_shards()
+    assert table() == pytest.approx(whole, rel=1e-3)
+
+
+def test_pruning_keeps_the_translations_of_rare_words():
+    entries = [("the", "la", 900), ("the", "le", 100), ("le", "le", 100), ("the", "de", 3), ("of", "de", 900)]
+    lexicon = Lexicon.from_entries([*entries, ("yak", "yack", 1)]).pruned(5)
+    words = [
+        [side.vocabulary[n] for n in ids] for side, ids in zip(lexicon.sides, lexicon.pairs, strict=True)
+    ]
+    assert set(zip(*words, strict=True)) == {entry[:2] for entry in entries} - {("the", "de")} | {
+        ("yak", "yack")
+    }
+
+
+@pytest.mark.parametrize("setting", ["parts", "shards", "passes"])
+def test_an_interrupted_run_goes_on_to_the_same_bytes(cli, corpus, small_shards, monkeypatch, setting):
+    command = [*corpus[0], "--probabilities", *(["--model", "diagonal:2"] if setting == "passes" else [])]
+    monkeypatch.setattr(em, "_PART_CELLS", 100_000) if setting == "parts" else small_shards()
+    whole, save, saves = cli(*command).out, checkpoints.Checkpoint.save, []
+
+    def save_and_stop(checkpoint, stored):
+        save(checkpoint, stored)
+        saves.append(checkpoint)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(checkpoints.Checkpoint, "save", save_and_stop)
+    while (outcome := cli(*command)).status:
+        assert len(saves) < 20
+    assert len(saves) >= 3 and outcome.out == whole and "Going on after" in outcome.err
+
+
+def test_a_killed_training_goes_on_to_the_same_model(cli, corpus, tmp_path):
+    source, target = corpus[0][1:3]
+    for side in (source, target):
+        write_lines(f"{side}.tune", read_lines(side)[:20])
+    command = [
+        "train",
+        "--source",
+        source,
+        "--target",
+        target,
+        "--tokenized",
+        "--temp-dir",
+        tmp_path / "temp",
+    ]
+    command += ["--tune-source", f"{source}.tune", "--tune-target", f"{target}.tune", "--rounds", 3]
+    assert cli(*command, "-o", tmp_path / "whole").status == 0
+    # Within the language models, within EM, and within tuning.
+    for saves in (2, 6, 7):
+        arguments = [sys.executable, "-c", KILLED, *map(str, [saves, *command, "-o", tmp_path / "resumed"])]
+        assert subprocess.run(arguments, capture_output=True).returncode == -signal.SIGKILL
+    status, _, err = cli(*command, "-o", tmp_path / "resumed")
+    assert status == 0 and "Going on after tuning round 1" in err and "Training word-hmm" not in err
+    assert len({(tmp_path / name / "manifest.json").read_text() for name in ("whole", "resumed")}) == 1
+    assert not any((tmp_path / "temp").iterdir())
+
+
+def test_a_full_disk_is_named(cli, corpus, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(checkpoints, "save_folder", fail)
+    status, _, err = cli(*corpus[0])
+    assert status == 2 and "No space left" in err and "--temp-dir" in err
+
+
+def test_a_device_without_memory_gets_smaller_batches(monkeypatch):
+    monkeypatch.setattr(devices, "_halvings", 0)
+
+    def work():
+        if devices.scaled(64) > 16:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return devices.scaled(64)
+
+    assert devices.with_smaller_batches(work) == 16
+
+
+def test_counts_stay_accurate_over_a_billion_tokens():
+    """A word pair with 3% of 10⁹ tokens, and one whose posteriors are small, in sentences of 16 words."""
+    tokens, per_job = 10**9, 1 << 16
+    index = (np.arange(per_job * 3 // 100) % 16 == 0).astype(np.int32)
+    values = np.where(index, 0.01, 0.9).astype(np.float32)
+    jobs = [accumulation.Job(None, 16 * per_job, None)] * (tokens // per_job)
+    counts = [{"pairs": Counted(jax.device_put(values), jax.device_put(index))}]
+    (tallies,), _ = accumulation.accumulate(lambda *_: (counts, []), None, jobs, [{"pairs": (2,)}])
+    exact = np.bincount(index, values) * len(jobs)
+    assert exact[0] > 2**24
+    np.testing.assert_allclose(tallies["pairs"], exact, rtol=1e-3)
+
+
+def test_four_devices_give_the_links_of_one(cli, corpus):
+    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    found = subprocess.run([*JAXMT, *corpus[0]], env=environment, capture_output=True, text=True, check=True)
+    assert agreement(found.stdout, cli(*corpus[0]).out) >= 0.999
+
+
+def test_two_hosts_give_the_links_of_one_also_after_one_was_lost(cli, corpus, tmp_path):
+    def run(*programs):
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            address = f"127.0.0.1:{free.getsockname()[1]}"
+        flags = [*corpus[0], "-o", tmp_path / "links", "--coordinator", address, "--processes", "2"]
+        hosts = [
+            subprocess.Popen(
+                [*program, *flags, "--process-id", str(number)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            )
+            for number, program in enumerate(programs)
+        ]
+        try:
+            outputs, messages = zip(*(host.communicate(timeout=240) for host in hosts), strict=True)
+            assert not any(outputs)
+            return [(message, host.returncode) for message, host in zip(messages, hosts, strict=True)]
+        finally:
+            for host in hosts:
+                host.kill()
+
+    (message, status), _ = run(JAXMT, [sys.executable, "-c", KILLED, "5"])
+    assert status == 2 and "A host was lost" in message and not (tmp_path / "links").exists()
+    (message, status), (_, other_status) = run(JAXMT, JAXMT)
+    assert (status, other_status) == (0, 0) and "Going on after update 5" in message
+    assert agreement((tmp_path / "links").read_text(), cli(*corpus[0]).out) >= 0.999

@@ -1,0 +1,158 @@
+"""Blocks, joins, CKY and the templates of the example-guided decoder, against plain loops."""
+
+import functools
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from jaxmt.align.links import Links
+from jaxmt.arrays import Ragged
+from jaxmt.decode.itg_decoder import ItgDecoder
+from jaxmt.decode.itg_model import FIRST_EXAMPLE, TEMPLATES, ItgModel
+from jaxmt.decode.settings import SearchSettings
+from jaxmt.examples.guide import ExampleGuide
+from jaxmt.examples.overlay import common_subsequences
+from jaxmt.lm.feature import LmFeature
+from jaxmt.lm.kneser_ney import estimate
+from jaxmt.lm.model import LanguageModel
+from jaxmt.rules.blocks import Blocks
+from jaxmt.rules.joins import INVERTED, _joins
+from jaxmt.rules.settings import PhraseSettings
+from jaxmt.rules.spans import LinkedText
+from jaxmt.text.bitext import Bitext
+from jaxmt.text.corpus import Corpus
+from tests.align.generated import tree_corpus
+
+WIDE = SearchSettings(pop_limit=2048, cell_size=256, options_per_phrase=0)
+
+
+def model_of(sources, targets, links):
+    bitext, links = Bitext(Corpus.from_lines(sources), Corpus.from_lines(targets)), Links.from_lists(links)
+    blocks = Blocks.extract(bitext, links, np.arange(len(bitext)), PhraseSettings(max_length=2))
+    plain = ItgModel(blocks, {"LM0": LmFeature(LanguageModel(estimate(bitext.target, 3)))})
+    return plain, replace(plain, guide=ExampleGuide(blocks, bitext, links, 10))
+
+
+@pytest.fixture(scope="module")
+def models():
+    return model_of(*tree_corpus(0, lines=60, words=6)[:3])
+
+
+def best_of_each_text(model, line, weights):
+    """By trying every block and every join."""
+    table, named, lm = model.table, model.features.named(weights), model.language_models["LM0"]
+    words, (per_rule,) = table.source_vocabulary.ids(line.split()), named["PhrasePenalty0"]
+
+    @functools.cache
+    def texts(start, end):
+        node = table.sources.find_rows(Ragged.from_lists([words[start:end]]))
+        found = [
+            (tuple(table.targets[pair]), table.scores[pair] @ named["TranslationModel0"] + per_rule)
+            for pair in (table.pairs_of(node).values if node >= 0 else [])
+        ]
+        for middle in range(start + 1, end):
+            joins = model.blocks.joins.scores(words, *np.array([[start], [middle], [end]]))[0]
+            straight, inverted = joins @ named["BlockReordering0"] + per_rule
+            for (a, x), (b, y) in product(texts(start, middle).items(), texts(middle, end).items()):
+                found += [(a + b, x + y + straight), (b + a, x + y + inverted)]
+        return dict(sorted(found, key=lambda entry: entry[1]))
+
+    whole = texts(0, len(words))
+    rows = Ragged.from_lists(list(whole))
+    fluency = lm.model.score_sentences(rows.with_values(lm.ids(table.target_vocabulary.words)[rows.values]))
+    of_glue = 3 * per_rule + named["TranslationModel1"][0] - named["WordPenalty0"][0] * (rows.lengths + 2)
+    return np.sort(list(whole.values()) + named["LM0"][0] * fluency + of_glue)[::-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_beam_finds_what_exhaustive_search_finds(models, seed):
+    model, random = models[0], np.random.default_rng(seed)
+    lines = [
+        " ".join(random.choice(model.table.source_vocabulary.words, size)) for size in (1, 2, 3, 4, 5, 5)
+    ]
+    weights = np.append(1, random.uniform(-0.2, 1, model.features.size - 1))
+    found = ItgDecoder(model, WIDE).decode(Corpus.from_lines(lines), weights, 10)
+    np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
+    for number, line in enumerate(lines):
+        expected = best_of_each_text(model, line, weights)[:10]
+        np.testing.assert_allclose(found.scores[found.sentence == number], expected, atol=1e-3)
+
+
+def test_joins_are_all_neighbouring_blocks():
+    sources, targets, links, _ = tree_corpus(1, lines=20)
+    links = [set(sorted(own)[1:]) for own in links]
+    bitext = Bitext(Corpus.from_lines(sources), Corpus.from_lines(targets))
+    expected = set()
+    for own, first, length in zip(links, bitext.source.sentences.offsets, bitext.lengths[0], strict=False):
+        ranks = {i: rank for rank, (i, _) in enumerate(sorted(own, key=lambda link: link[1]))}
+        for a, b, c in ((a, b, c) for c in range(length + 1) for b in range(c) for a in range(b)):
+            left, right = (
+                sorted(ranks[i] for i in span if i in ranks) for span in (range(a, b), range(b, c))
+            )
+            for orientation, order in enumerate([left + right, right + left]):
+                if left and right and order == list(range(order[0], order[0] + len(order))):
+                    expected.add((first + a, first + b, first + c, orientation))
+    assert set(map(tuple, _joins(LinkedText.of(bitext, Links.from_lists(links))).T.tolist())) == expected
+
+
+def test_unseen_blocks_back_off_to_their_boundary_words():
+    sources = [f"n{n} {middle} n{n + 1}" for n in range(30) for middle in ("of", "and")]
+    links = [[(0, 2), (1, 1), (2, 0)], [(0, 0), (1, 1), (2, 2)]] * 30
+    model, _ = model_of(sources, ["x y z"] * 60, links)
+    words = model.table.source_vocabulary.ids(["new", "of", "newer", "new", "and", "newer"])
+    scores = model.blocks.joins.scores(words, *np.array([[0, 3], [2, 5], [3, 6]]))
+    np.testing.assert_allclose(np.exp(scores[..., :4]).sum(axis=1), 1, atol=1e-5)
+    seen = model.table.source_vocabulary.ids(["n3", "of", "n9", "n3", "and", "n9"])
+    of, and_ = np.exp(model.blocks.joins.scores(seen, *np.array([[0, 3], [2, 5], [3, 6]]))[:, INVERTED, 0])
+    assert of > 0.5 > and_
+
+
+def test_pins_are_a_longest_common_subsequence():
+    random = np.random.default_rng(0)
+    sides = [[random.integers(4, size=random.integers(1, 20)).tolist() for _ in range(200)] for _ in range(2)]
+    examples, sentences = map(Ragged.from_lists, sides)
+    for a, b, pins in zip(
+        *sides, examples.with_values(common_subsequences(examples, sentences)).tolist(), strict=True
+    ):
+        longest = np.zeros((len(a) + 1, len(b) + 1), int)
+        for i, j in product(range(len(a)), range(len(b))):
+            longest[i + 1, j + 1] = max(longest[i, j] + (a[i] == b[j]), longest[i, j + 1], longest[i + 1, j])
+        pinned = [(word, pin) for word, pin in zip(a, pins, strict=True) if pin >= 0]
+        assert len(pinned) == longest[-1, -1] and all(b[pin] == word for word, pin in pinned)
+        assert all(np.diff([pin for _, pin in pinned]) > 0)
+
+
+def test_a_template_keeps_its_examples_structure_and_unlinked_words():
+    pairs = [
+        ("give a to b now", "please now B to A give !", [(0, 5), (1, 4), (2, 3), (3, 2), (4, 1)]),
+        ("c", "C", [(0, 0)]),
+        ("d e", "E D", [(0, 1), (1, 0)]),
+    ]
+    _, guided = model_of(*zip(*pairs, strict=True))
+    weights = guided.features.vector(guided.default_weights() | {TEMPLATES: [-1, 0, 5, 0, 0, 0]})
+    found = (
+        ItgDecoder(guided, WIDE).decode(Corpus.from_lines(["give d e to c now", "", "f"]), weights, 2).top(1)
+    )
+    assert list(found.text().lines()) == ["please now C to E D give !", "", "f"]
+    assert sorted(found.links[0].tolist()) == [[0, 6], [1, 5], [2, 4], [3, 3], [4, 2], [5, 1]]
+    assert found.nodes[0][0].tolist() == [0, 6, 0, 8, 0, FIRST_EXAMPLE]
+
+
+def test_guided_lists_are_consistent_in_any_batch(models):
+    guided, lines = models[1], tree_corpus(5, lines=6, words=7)[0]
+    decoder = ItgDecoder(guided, WIDE.model_copy(update={"max_span": 6}))
+    weights = guided.features.vector(guided.default_weights() | {TEMPLATES: [0, 0, 1, 1, 0, 0]})
+    found = decoder.decode(Corpus.from_lines(lines), weights, 3)
+    np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
+    assert found.features[:, guided.features.columns[TEMPLATES]][:, 1].any()
+    # In this corpus each word has one translation, so the links of any right derivation show it.
+    for sentence, text, links in zip(found.sentence, found.text().lines(), found.links.tolist(), strict=True):
+        words = lines[sentence].translate(str.maketrans("bcdfghjk", "lmnpqrst")).split()
+        target = text.translate(str.maketrans("bcdfghjk", "lmnpqrst")).split()
+        assert sorted(i for i, _ in links) == list(range(len(words))) and all(
+            words[i] == target[j] for i, j in links
+        )
+    alone = [decoder.decode(Corpus.from_lines([line]), weights, 3).scores for line in lines]
+    np.testing.assert_allclose(np.concatenate(alone), found.scores, atol=1e-4)
