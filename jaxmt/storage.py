@@ -152,7 +152,7 @@ def _manifest_values(folder: Path) -> dict[str, Any]:
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest, or nothing if the folder is not ours."""
-    values = {"array_crc32": {}} | _manifest_values(folder)
+    values: dict[str, Any] = {"array_crc32": {}} | _manifest_values(folder)
     fields = {"version": int, "kind": str, "settings": dict, "array_bytes": dict, "array_crc32": dict}
     return values if all(isinstance(values.get(key), kind) for key, kind in fields.items()) else {}
 

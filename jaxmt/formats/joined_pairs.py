@@ -99,7 +99,7 @@ def _delimiter(lines: list[str], suffix: str) -> str | None:
 def _barred_blocks(blocks: Iterable[list[str]], name: str) -> Iterator[Block]:
     lines_before = 0
     for lines in blocks:
-        sources, targets = [], []
+        sources, targets = list[str](), list[str]()
         for number, line in enumerate(lines, lines_before + 1):
             sides = line.split(_BARS)
             if len(sides) != 2 and len(sides := _unusual_sides(line)) != 2:

@@ -178,8 +178,8 @@ class _Reader:
     def _read_features(self) -> None:
         weights = {}
         for line in self._take("weight"):
-            label, _, values = line.text.partition("=")
-            weights[label.strip()] = line, self._numbers(_Line(line.number, values))
+            label, _, numbers = line.text.partition("=")
+            weights[label.strip()] = line, self._numbers(_Line(line.number, numbers))
         seen: Counter[str] = Counter()
         for line in self._take("feature"):
             kind, *words = line.text.split()

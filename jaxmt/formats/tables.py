@@ -97,7 +97,7 @@ class TableReader:
         for rows in self._plain_rows(lines) if is_plain else self._quoted_rows(lines):
             if not self._width:
                 rows = self._after_header(rows)
-            sources, targets = [], []
+            sources, targets = list[str](), list[str]()
             source, target = self._columns
             for number, cells in rows:
                 if len(cells) != self._width:

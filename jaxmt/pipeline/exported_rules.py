@@ -19,7 +19,7 @@ class RuleFiles(NamedTuple):
 
     ini: MosesIni
     contents: dict[Path, Iterable[str]]
-    count: int
+    size: int
 
 
 def rule_files(model: Model, filter_text: Corpus | None) -> RuleFiles:

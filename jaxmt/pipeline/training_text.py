@@ -55,6 +55,8 @@ def read_training_text(config: Config) -> TrainingText:
         _check_positions(config, written, Bitext(source, target.text))
     bitext = Bitext(preparation.source.reduced(source), preparation.target.reduced(target.text))
 
+    languages = "-".join(language or "unknown" for language in preparation.languages)
+
     def store(stages: Stages) -> None:
         stages.arrays |= {
             **bitext_arrays(bitext),
@@ -63,7 +65,7 @@ def read_training_text(config: Config) -> TrainingText:
         }
         stages.run(
             STAGE,
-            "Learning full forms" if config.tokenized else "Learning case and spacing",
+            "Learning full forms" if config.tokenized else f"Learning case and spacing ({languages})",
             [*sides, bitext.target, preparation.to_settings()],
             lambda: Finisher.learn(preparation, target, source.vocabulary).to_arrays(),
         )
@@ -87,9 +89,7 @@ def _read(config: Config) -> tuple[Bitext, list[str], Languages]:
 def _language(tag: str | None, text: Corpus, name: str, flag: str, tokenized: bool) -> str | None:
     language = language_code(tag) if tag else language_by_script(text)
     check_spaces(text, name, language, tokenized)
-    if language and not tokenized:
-        log.info(f"{name} is tokenized as `{language}`, and lowercased")
-    elif not tokenized:
+    if not language and not tokenized:
         log.warning(
             f"{name} is tokenized by general rules, and lowercased. Name its language with {flag}, or keep "
             "its tokens as they are with --tokenized."

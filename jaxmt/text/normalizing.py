@@ -2,7 +2,7 @@
 
 # Each character stands for one, so that a place in the plain text is a place in the written text.
 _PLAIN = str.maketrans("“”„‟«»‘’‚‛‹›ʼ‐‑", "\"\"\"\"\"\"'''''''--")
-_PLAIN |= {ord(letter) + 0xFEE0: letter for letter in map(chr, range(128)) if letter.isalnum()}
+_PLAIN |= {ord(letter) + 0xFEE0: ord(letter) for letter in map(chr, range(128)) if letter.isalnum()}
 
 
 def plain(token: str) -> str:
