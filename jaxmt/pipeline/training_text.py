@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.align.links import Links
 from jaxmt.errors import InputError
 from jaxmt.examples.pairs import bitext_arrays
 from jaxmt.examples.written import WrittenPairs
@@ -105,6 +106,8 @@ def _check_positions(config: Config, written: Bitext, tokens: Bitext) -> None:
         is_recut.any(axis=1).all() and corpus.trees
     )
     if misfit:
+        if corpus.links:
+            Links.read(local_path(corpus.links), written)  # Its own faults come first.
         raise InputError(
             f"{given_name(misfit)} counts the words between spaces, but tokenizing cuts pair "
             f"{is_recut.any(axis=0).argmax() + 1} otherwise. Give the tokenized text that it was made from, "

@@ -36,6 +36,7 @@ _UNBROKEN = regex.compile(
     + r"|(?<![\w.+-])[\w.+-]++@\w[\w.-]*\w"  # name@example.org
     + r"|&#?\w{1,10};|\|{2,}|(?<!\w)[@#]\w+"  # &quot; ||| @name #tag
     + r"|(?<!\w)\w++(?:(?:[/&]|(?<=\d)[,:'\u00a0\u202f](?=\d))\w++|\.\d++)+"  # km/h AT&T 10:30 1,000.5
+    + r"|^'(?:[dmst]|ll|re|ve)$|^n't$"  # English clitics that have been cut off already
     + r"|(?<![\w-])[-+]\d+(?:[.,]\d+)*|(?<=\w)_+(?=\w)|(?<=\b\p{L})(?:\+\+|#)"  # +49 snake_case C++
 )
 _INNER_APOSTROPHE = regex.compile(r"(?<=\p{L})'(?=\p{L})")

@@ -31,6 +31,7 @@ def tokens(language, *lines):
             "See https://Ex.org/a?b=C&d=1 , A.b@x.org at 10:30 .",
         ),
         ("en", "C++ and/or ||| @0 &quot; ❤️ 👨‍👩‍👧!", "C++ and/or ||| @0 &quot; ❤️ 👨‍👩‍👧 !"),
+        ("en", "i 'd say it 's not", "i 'd say it 's not"),
         ("de", "„Geht's?“ Am 3. Mai z.B. in Zimmer 12.", "„ Geht's ? “ Am 3. Mai z.B. in Zimmer 12 ."),
         ("fr", "L'homme a 10\u202f000 €\u00a0!", "L' homme a 10\u202f000 € !"),
         ("sa", "गुरुः छात्रान् पाठयति। अ॑ग्निम्", "गुरुः छात्रान् पाठयति । अ॑ग्निम्"),
