@@ -2,8 +2,8 @@
 
 Arithmetic is one operation for each element of a result, and for each term of a reduction but the first.
 Moving, selecting and converting are free. Traffic assumes that the compiler fuses all it can: an array is
-stored only if it is an argument or a result, enters a loop, a product or a fence, or comes out of a reduction,
-a product, a gather or a scatter. Making such an array reads once each stored array that it is made from.
+stored only if it is an argument or a result, enters a loop, a product or a fence, or comes out of a
+reduction, a product, a gather or a scatter. Storing it reads once each stored array that it is made from.
 """
 
 import math
@@ -27,6 +27,7 @@ _MOVING = {
     "convert_element_type",
     "iota",
     "pad",
+    "platform_index",
     "rev",
     "select_n",
     "tile",
@@ -110,7 +111,10 @@ class _Accountant:
             return inputs[:1]
         if name in _SLICING:
             others = [read for value in inputs[1:] for read in value.reads]
-            return [_Value(result, inputs[0].part(result.aval.size) + others) for result in step.outvars]
+            return [
+                _Value(result, inputs[0].part(piece.size) + others)
+                for result, piece in zip(step.outvars, stored, strict=True)
+            ]
         if name in _MOVING:
             return [_Value(result, reads) for result in step.outvars]
 

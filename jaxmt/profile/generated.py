@@ -1,4 +1,4 @@
-"""Parallel text without a corpus: frequent and rare words, common sequences, ambiguity and local reordering."""
+"""Parallel text without a corpus: frequent and rare words, common sequences, ambiguity and reordering."""
 
 import numpy as np
 

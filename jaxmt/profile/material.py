@@ -1,4 +1,4 @@
-"""The text and the models to profile on: the user's, or else generated ones. Each is made when first needed."""
+"""The text and the models to profile on: the user's, or else generated ones, made when first needed."""
 
 from functools import cached_property
 from itertools import chain, islice
@@ -70,7 +70,7 @@ class Material:
 
 
 class OwnMaterial(Material):
-    """The first lines of a corpus, or of a model's training text. Without a text to translate, some are that."""
+    """The first lines of a corpus, or of a model's training text. Without a `text`, some are held out."""
 
     def __init__(
         self,

@@ -43,7 +43,12 @@ def profile_kernels(
             for material in materials:
                 for batch, found in _cases(group, material, batches):
                     figures, run = _measure(found, device, about)
-                    row = {"group": group, "kernel": found.name, "length": material.length, "batch": batch}
+                    row: Row = {
+                        "group": group,
+                        "kernel": found.name,
+                        "length": material.length,
+                        "batch": batch,
+                    }
                     row |= figures
                     if reference:
                         row["check"] = agreement(found.call, run(), reference)
@@ -121,7 +126,7 @@ def _cpu() -> jax.Device:
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
-        raise InputError("--check needs the CPU too. Add it to JAX_PLATFORMS, as in `cuda,cpu`.") from None
+        raise InputError("--check needs the CPU too. Leave out --device, and unset JAX_PLATFORMS.") from None
 
 
 def _write_trace(folder: Path, runs: Sequence[tuple[str, Callable[[], Any]]]) -> None:

@@ -1,4 +1,4 @@
-"""What the profiler knows about each kernel: its unit of work, its batch axis, and which results are unique."""
+"""For each kernel: its unit of work, its batch axis, and which of its results are unique."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxmt_kernels.compiling import Call
+from jaxmt_kernels.coverage import BITS
 from jaxmt_kernels.ngram import NONE
 
 
@@ -128,7 +129,7 @@ METERS = {
         lambda call: {
             "batch": len(call.arrays["lanes"].position),
             "stack": call.static["shape"].stack,
-            "words": 32 * call.static["shape"].coverage_words,
+            "longest": BITS * call.static["shape"].coverage_words,
         },
         _other_lanes,
         _best_of_stacks,

@@ -51,15 +51,27 @@ def recording(kernels: Iterable[str]) -> Iterator[list[Recorded]]:
                 found.call, found.fullest = call, real
 
     recorded: list[Recorded] = []
-    with observed(keep):
+    with _fresh_traces(), observed(keep):
         yield recorded
-        jax.effects_barrier()
     for shapes in by_kernel.values():
         by_work = sorted(shapes.values(), key=lambda found: -found.padded)
         least = _LEAST_SHARE * sum(found.padded for found in by_work)
         recorded += [
             found for rank, found in enumerate(by_work) if found.real and (rank == 0 or found.padded >= least)
         ]
+
+
+@contextmanager
+def _fresh_traces() -> Iterator[None]:
+    """Earlier programs over several devices lack the callback, and later ones must not have it."""
+    if jax.device_count() > 1:
+        jax.clear_caches()
+    try:
+        yield
+        jax.effects_barrier()
+    finally:
+        if jax.device_count() > 1:
+            jax.clear_caches()
 
 
 def _with_arrays(call: Call, arrays: Iterable[object]) -> Call:

@@ -19,12 +19,13 @@ def label(row: Row) -> str:
 
 
 def _shape(row: Row) -> str:
-    """The sizes that were asked for, where they are not those that are compiled in."""
-    asked = {name: row[name] for name in ("batch", "length") if row[name]}
-    sizes = [f"{name} {size}" for name, size in (asked | row["shape"]).items()]
-    if asked.get("length", 0) not in (0, row["shape"].get("length", asked.get("length"))):
-        sizes.append(f"text {asked['length']}")
-    return ", ".join(sizes)
+    """The sizes that are compiled in, and those that were asked for where they differ."""
+    sizes = dict(row["shape"])
+    if row["batch"] and row["batch"] != sizes.get("batch"):
+        sizes["sentences"] = row["batch"]
+    if row["length"] and row["length"] != sizes.get("length"):
+        sizes["text length"] = row["length"]
+    return ", ".join(f"{name} {size}" for name, size in sizes.items())
 
 
 def read_report(path: PathLike) -> dict[str, float]:
@@ -50,10 +51,9 @@ def compare(report: Report, earlier: dict[str, float]) -> None:
 
 def table_lines(report: Report) -> Iterator[str]:
     device, rows = report["device"], report["kernels"]
-    yield (
-        f"{device['name']} ({device['platform']}, {device['calls_in_flight']} in flight), JAX {device['jax']}: "
-        f"measured {_scaled(device['bytes_per_second'], 'B/s')} and {_scaled(device['flops_per_second'], 'FLOP/s')}"
-    )
+    rates = _scaled(device["bytes_per_second"], "B/s"), _scaled(device["flops_per_second"], "FLOP/s")
+    setting = f"{device['platform']}, {device['calls_in_flight']} in flight, JAX {device['jax']}"
+    yield f"{device['name']} ({setting}): measured {' and '.join(rates)}"
     yield ""
     columns: dict[str, Callable[[Row], str]] = {
         "kernel": lambda row: row["kernel"],

@@ -19,7 +19,7 @@ from jaxmt.text.corpus import Corpus
 
 _SCHEDULES = {"ibm1": "ibm1:2", "hmm": "ibm1:2,hmm:2", "ibm4": "ibm1:2,hmm:2,ibm4:1"}
 # Enough to fill the kernels' batches on a CPU.
-_WORDS = {"stack": 3500, "chart": 400, "trellis": 8000}
+_WORDS = {"ibm4": 3500, "stack": 3500, "chart": 400, "trellis": 8000}
 _ACCELERATOR_FACTOR = 8
 _MATCHES = 5
 
@@ -27,8 +27,10 @@ _MATCHES = 5
 def record(group: str, material: Material, sentences: int | None = None) -> list[Recorded]:
     """Run the group's job. `sentences` is how many a search is given at once."""
     if group in _SCHEDULES:
-        sides = list(material.pairs.source.lines()), list(material.pairs.target.lines())
-        longest = int(material.pairs.lengths.max())
+        pairs = material.pairs
+        if group == "ibm4":
+            pairs = pairs.take(np.arange(min(_count(pairs.source, _WORDS[group]), len(pairs))))
+        sides, longest = (list(pairs.source.lines()), list(pairs.target.lines())), int(pairs.lengths.max())
         with recording(GROUPS[group]) as found:
             Aligner(_SCHEDULES[group]).fit(*sides, max_length=longest)
         return found
@@ -36,7 +38,8 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
         with recording(GROUPS[group]) as found:
             material.language_model.perplexity(material.pairs.target)
         return found
-    queries = _some(material.queries, _WORDS[group], sentences)
+    rows = np.arange(sentences or _count(material.queries, _WORDS[group]))
+    queries = material.queries.take(rows % len(material.queries))
     if group == "trellis":
         memory = TranslationMemory(material.pairs.source.lines(), material.pairs.target.lines())
         with recording(GROUPS[group]) as found:
@@ -51,11 +54,10 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
     return _decode(system, queries, GROUPS[group][:1]) + _decode(two_round, queries, GROUPS[group][1:])
 
 
-def _some(text: Corpus, words: int, sentences: int | None) -> Corpus:
-    if sentences is None:
-        words *= 1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR
-        sentences = int(np.searchsorted(text.sentences.offsets[:-1], words))
-    return text.take(np.arange(sentences) % len(text))
+def _count(text: Corpus, words: int) -> int:
+    """How many sentences have so many words on a CPU, and more on an accelerator."""
+    words *= 1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR
+    return int(np.searchsorted(text.sentences.offsets[:-1], words))
 
 
 def _decode(system: System, text: Corpus, kernels: Iterable[str]) -> list[Recorded]:

@@ -32,7 +32,7 @@ _THREAD_PASSES = "cpu-parallel-task-assigner,tree_reduction_rewriter"
 _FENCE_PASS = "cse_barrier_expander"
 _TUNED = {
     **_NO_LIBRARY,
-    "xla_disable_hlo_passes": _THREAD_PASSES,
+    "xla_disable_hlo_passes": f"{_FENCE_PASS},{_THREAD_PASSES}",
     "xla_cpu_multi_thread_eigen": False,
     # These loops run no faster for LLVM's last efforts.
     "xla_backend_optimization_level": 2,
@@ -63,7 +63,7 @@ def fenced_jit(
     one_thread: bool = False,
     classic_loops: bool = False,
 ) -> "Kernel":
-    """For kernels that use `fence`.
+    """For searches: long loops of gathers, on few shapes.
 
     `one_thread` suits a loop of many short operations, whose caller has a batch in flight on every core.
     """

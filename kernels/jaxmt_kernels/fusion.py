@@ -24,5 +24,5 @@ mlir.register_lowering(_fence, mlir.lower_fun(jax.lax.optimization_barrier, mult
 
 
 def fence(arrays: Tree) -> Tree:
-    """The same arrays, each computed once and stored. Has effect on the CPU, under `fenced_jit`."""
+    """The same arrays, each computed once and stored. Has effect on the CPU, inside a kernel."""
     return jax.tree.map(_fence.bind, arrays)

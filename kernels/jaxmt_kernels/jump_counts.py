@@ -31,24 +31,33 @@ class JumpCounts(NamedTuple):
     arriving: Float[Array, "kind step batch"]
 
 
+def column_sums(values: Float[Array, "row column"]) -> Float[Array, " column"]:
+    """The CPU's loop for this sum is not vectorized, but its matrix product is."""
+    return lax.platform_dependent(
+        values,
+        cpu=lambda values: jnp.matmul(jnp.ones(len(values)), values, precision=EXACT),
+        default=lambda values: values.sum(axis=0),
+    )
+
+
 @tuned_jit
 def count_jumps(evidence: Evidence, jumps: Jumps, flow: Flow, weights: Float[Array, " batch"]) -> JumpCounts:
     transitions = Transitions(evidence, jumps)
     width = transitions.width
 
-    def add_step(sums: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
+    def add_step(sums: tuple, step: tuple[Array, ...]) -> tuple[tuple, list[Array]]:
         number, left, reached = step
         left = left * weights * (number > 0)
-        taken = left * jnp.stack(transitions.pull_by_kind(reached, number))
+        taken = [left * pulled for pulled in transitions.pull_by_kind(reached, number)]
         far_left = left * transitions.far_scale * transitions.factors(number)[-1]
-        return (sums[0] + taken, sums[1] + jnp.matmul(far_left, reached.T, precision=EXACT)), taken.sum(
-            axis=1
-        )
+        far = sums[1] + jnp.matmul(far_left, reached.T, precision=EXACT)
+        return (list(map(jnp.add, sums[0], taken)), far), list(map(column_sums, taken))
 
-    nothing = jnp.zeros_like(jumps.leaving), jnp.zeros((width, width))
-    (leaving, far), arriving = lax.scan(
+    nothing = list(jnp.zeros_like(jumps.leaving)), jnp.zeros((width, width))
+    (by_kind, far), arriving = lax.scan(
         add_step, nothing, (lax.iota(jnp.int32, width), flow.left, flow.reached)
     )
+    leaving = jnp.stack(by_kind)
     visits = leaving.sum(axis=0)
     predicted = visits * transitions.kinds
     far_exposure = jnp.matmul(visits * transitions.far_scale, transitions.is_state.T, precision=EXACT)
@@ -61,7 +70,7 @@ def count_jumps(evidence: Evidence, jumps: Jumps, flow: Flow, weights: Float[Arr
         first=(flow.first * weights).sum(axis=1),
         last=jnp.matmul(flow.last * weights, is_last.T, precision=EXACT),
         leaving=jnp.stack([leaving, predicted / jumps.leaving]),
-        arriving=arriving.swapaxes(0, 1),
+        arriving=jnp.stack(arriving),
     )
 
 

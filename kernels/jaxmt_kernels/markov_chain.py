@@ -38,7 +38,7 @@ def forward_backward(
 ) -> tuple[Posteriors, Flow]:
     """`push(x, t)` is `transition.T @ x` for step t, and `pull(x, t)` is `transition @ x`."""
 
-    def forward(alpha: States, step: tuple) -> tuple[States, tuple[Array, Array, Array]]:
+    def forward(alpha: States, step: tuple[Array, ...]) -> tuple[States, tuple[Array, ...]]:
         number, word, null = step
         entered = jnp.where(number == 0, ends.first, push(alpha, number))
         following = word * entered + null * alpha
@@ -50,8 +50,10 @@ def forward_backward(
         reached = word * beta * scale
         return pull(reached, number) + null * beta * scale, reached
 
-    inputs = (lax.iota(jnp.int32, len(evidence.words)), evidence.words, _null_odds(evidence, null_share))
-    final, (left, entered, scales) = lax.scan(forward, ends.first, inputs)
+    numbers = lax.iota(jnp.int32, len(evidence.words))
+    inputs: tuple[Array, ...] = numbers, evidence.words, _null_odds(evidence, null_share)
+    final, history = lax.scan(forward, ends.first, inputs)
+    left, entered, scales = history
     total = (final * ends.last).sum(axis=0) + TINY
     _, reached = lax.scan(backward, ends.last / total, (*inputs, scales), reverse=True)
     links = entered * reached

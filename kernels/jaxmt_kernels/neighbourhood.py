@@ -10,6 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxmt_kernels.indexing import take
+
 SPAN = 16
 """Displacements of this size and more share a weight."""
 _NONE = -1
@@ -46,7 +48,11 @@ class Changes(NamedTuple):
 
 
 def _take(array: Array, *index: Array) -> Array:
-    return array.at[index].get(mode="clip", wrap_negative_indices=False)
+    """The nearest element. With a single index and a loop of its own, a gather is faster on the CPU."""
+    flat = jnp.int32(0)
+    for position, size in zip(index, array.shape, strict=True):
+        flat = flat * size + jnp.clip(position, 0, size - 1)
+    return take(array.ravel(), flat)
 
 
 class _Cepts:

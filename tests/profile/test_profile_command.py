@@ -1,0 +1,138 @@
+import gzip
+import json
+
+import jax
+import numpy as np
+import pytest
+
+import jaxmt
+from jaxmt.profile import measuring, timing
+from jaxmt.profile.generated import generated_pairs
+from jaxmt.profile.material import Material
+from jaxmt.profile.meters import METERS
+from jaxmt.profile.recording import recording
+from jaxmt.profile.workloads import record
+from jaxmt.text.writer import write_lines
+from jaxmt_kernels.alignment import Evidence
+from jaxmt_kernels.independent_links import model1_posteriors
+
+
+@pytest.fixture(autouse=True)
+def brief_measurements(monkeypatch):
+    for name, value in {"_ROUND_SECONDS": 0, "_STREAMED_BYTES": 1 << 16, "_CPU_MATRIX": 16}.items():
+        monkeypatch.setattr(timing, name, value)
+
+
+def test_a_sweep_with_its_plot_trace_and_comparison(cli, tmp_path):
+    pytest.importorskip("matplotlib")
+    common, old = ["profile", "ibm1", "--lines", 40, "--lengths", 1], tmp_path / "old.json"
+    extras = "--plot", tmp_path / "sweep.svg", "--trace", tmp_path / "trace", "--check"
+    assert cli(*common, "--batches", "8,2", "--json", "-o", old, *extras).status == 0
+    report = json.loads(old.read_text())
+    small, large = report["kernels"]
+    assert [row["units"] for row in (small, large)] == [2, 8]
+    assert small["padding"] == 1 - 1 / small["shape"]["length"] ** 2
+    assert (large["flops"], large["bytes"]) == (4 * small["flops"], 4 * small["bytes"])
+    assert large["peak_bytes"] >= 2 * 4 * 8 * large["shape"]["length"] ** 2
+    assert large["throughput"] == 8 / large["seconds"]
+    assert large["check"] == {"agreement": 1, "passed": True}
+    assert "model1_posteriors" in (tmp_path / "sweep.svg").read_text()
+    (trace,) = (tmp_path / "trace").rglob("perfetto_trace.json.gz")
+    assert b"model1_posteriors batch 8" in gzip.decompress(trace.read_bytes())
+
+    large["throughput"] = 1e30
+    old.write_text(json.dumps(report))
+    *_, new, known = cli(*common, "--batches", "4,8", "--compare", old).out.splitlines()
+    assert (new.split()[-1], known.split()[-1]) == ("new", "0.00×")
+
+
+def test_on_a_corpus(cli, tmp_path):
+    for name, text in {
+        "source": "a b c\nb c\n\nc a b\n",
+        "target": "x y z\ny z\n\nz x\n",
+        "input": "a b\n",
+    }.items():
+        (tmp_path / name).write_text(text)
+    files = [word for name in ("source", "target", "input") for word in (f"--{name}", tmp_path / name)]
+    rows = json.loads(cli("profile", "lm", "trellis", *files, "--json").out)["kernels"]
+    units = {row["kernel"]: row["units"] for row in rows}
+    # Words count <s> and </s>. The trellis has a state for each word of the examples, and two query words.
+    assert units == {"score_text": 7 + 2 * 3, "viterbi": 8 * 2}
+
+
+def test_on_a_model(cli, tmp_path):
+    bitext, links = generated_pairs(30, 4)
+    for name, lines in {
+        "s": bitext.source.lines(),
+        "t": bitext.target.lines(),
+        "l": links.text_lines(),
+    }.items():
+        write_lines(tmp_path / name, lines)
+    corpus = {"source": tmp_path / "s", "target": tmp_path / "t", "links": tmp_path / "l"}
+    jaxmt.train({"tokenized": True, "corpus": corpus, "lm": {"order": 2, "classes": []}}, tmp_path / "model")
+    (row,) = json.loads(cli("profile", "lm", "--model", tmp_path / "model", "--batches", 5, "--json").out)[
+        "kernels"
+    ]
+    assert row["shape"]["order"] == 2
+    assert 5 * (3 + 2) <= row["units"] == row["shape"]["words"] - 5
+
+
+def test_a_wrong_result_fails_the_check(cli, monkeypatch):
+    compile_anew = measuring.Call.compile
+
+    def with_less_precision(call, platform):
+        def rounded(*arrays):
+            return jax.tree.map(lambda x: jax.lax.reduce_precision(x, 8, 7), call.function()(*arrays))
+
+        if call.kernel is not model1_posteriors:
+            return compile_anew(call, platform)
+        return jax.jit(rounded).lower(*call.arrays.values()).compile()
+
+    found = record("ibm1", Material(40, 8))
+    monkeypatch.setattr(measuring, "record", lambda *_: found)
+    monkeypatch.setattr(measuring.Call, "compile", with_less_precision)
+    outcome = cli("profile", "ibm1", "--check")
+    assert outcome.status == 1
+    assert "FAILED" in outcome.out and "differ from the CPU: model1_posteriors" in outcome.err
+
+
+def test_recording_keeps_the_fullest_call_also_inside_a_trace():
+    def evidence(*lengths):
+        lengths = np.array(lengths, np.int32)
+        return Evidence(np.ones((4, 4, 2), np.float32), np.ones((4, 2), np.float32), lengths, lengths)
+
+    with recording(["model1_posteriors"]) as found:
+        jax.jit(lambda x: model1_posteriors(x))(evidence(3, 2))
+        model1_posteriors(evidence(1, 0))
+    (only,) = found
+    assert (only.fullest, only.real, only.padded) == (13, 14, 64)
+    assert METERS[only.name].rebatched(only.call, 3)["evidence"].steps.tolist() == [3, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        (["ibm9"], "Give any of ibm1"),
+        (["--lines", "0"], "at least 1"),
+        (["--batches", "8,x"], "such as 16,32,64"),
+        (["--lengths", "0"], "from 1 to 256"),
+        (["--source", "empty"], "both --source and --target"),
+        (["--source", "empty", "--target", "empty"], "empty has no words"),
+        (["--source", "two", "--target", "old.json"], "two has 2 lines"),
+        (["--model", "missing", "--lengths", "8"], "for generated text"),
+        (["--model", "missing"], "missing"),
+        (["-i", "two"], "Give --model"),
+        (["--plot", "sweep.png"], "several --batches"),
+        (["--plot", "sweep.txt", "--batches", "1,2"], "must end in"),
+        (["--compare", "old.json"], "jaxmt profile --json"),
+        (["--compare", "two"], "jaxmt profile --json"),
+        (["--compare", "missing"], "no such file"),
+    ],
+)
+def test_mistakes(cli, arguments, cure, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in {"empty": "", "two": "a\nb\n", "old.json": "[1]"}.items():
+        (tmp_path / name).write_text(text)
+    outcome = cli("profile", *arguments)
+    assert outcome.status == 2
+    assert cure in outcome.err
