@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import Folders
 
 # Each of these modules has `BENCHMARKS`, a dictionary from name to function.
-_MODULES: list[str] = ["alignment", "scale", "translation", "charts", "memory", "methods"]
+_MODULES: list[str] = ["alignment", "scale", "translation", "charts", "memory", "methods", "raw_text"]
 
 
 def main() -> None:

@@ -27,6 +27,10 @@ def align(
     joined: Annotated[
         str | None, _file("Instead, one file: `source ||| target` lines, TSV, CSV or TMX.", "--input", "-i")
     ] = None,
+    source_lang: Annotated[
+        str | None, Option(help="With -i: the source, among the file's languages.")
+    ] = None,
+    target_lang: Annotated[str | None, Option(help="The same for the target.")] = None,
     output: Annotated[str, _file("Where the links go: i-j, from 0, source first.", "--output", "-o")] = "-",
     model: Annotated[
         str | None,
@@ -122,7 +126,9 @@ def align(
         check_replaceable(save, KIND)
     with resumable(), ExitStack() as stack:
         streams = _opened(stack, paths, inputs=[source, target, joined, trees, priors, gold])
-        corpus = CorpusAligner(_read(source, target, joined), aligner._trees(trees))
+        corpus = CorpusAligner(
+            _read(source, target, joined, (source_lang, target_lang)), aligner._trees(trees)
+        )
         if trains:
             aligner._fit(corpus, PairLimits(max_length, max_ratio), priors, gold, resume)
         # What belongs to the model comes first, so that a closed pipe loses none of it.
@@ -180,7 +186,9 @@ def _opened(
     return streams
 
 
-def _read(source: str | None, target: str | None, joined: str | None) -> "Shards":
+def _read(
+    source: str | None, target: str | None, joined: str | None, languages: tuple[str | None, str | None]
+) -> "Shards":
     from jaxmt.formats.joined_pairs import joined_blocks
     from jaxmt.progress import progress
     from jaxmt.text.shards import Shards
@@ -193,5 +201,5 @@ def _read(source: str | None, target: str | None, joined: str | None) -> "Shards
         return (
             Shards.read(source, target)
             if source and target
-            else Shards.from_blocks(joined_blocks(str(joined)))
+            else Shards.from_blocks(joined_blocks(str(joined), languages))
         )

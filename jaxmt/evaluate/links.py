@@ -23,6 +23,8 @@ class Gold(NamedTuple):
     def read(cls, path: PathLike) -> "Gold":
         """Zero-based links: `i-j` is sure, `i?j` or `ipj` is possible."""
         rows = read_lines(path)
+        while rows and not split_tokens(rows[-1]):
+            rows.pop()
         gold = cls(set(), set(), len(rows))
         for line, row in enumerate(rows):
             for token in split_tokens(row):

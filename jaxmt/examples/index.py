@@ -16,6 +16,8 @@ from jaxmt.examples.word_classes import induced_classes
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.vocabulary import UNKNOWN
 
+_MOST_TIES = 20
+
 
 class ExampleIndex:
     """The pairs of a bitext, then those of the journal. They are indexed when they are first searched."""
@@ -100,17 +102,17 @@ class ExampleIndex:
             found.query_words,
         )
 
-    def usual_lines(self, sentences: list[list[str]]) -> list[int | None]:
-        """For a sentence that is stored word for word, the first line with its most frequent translation."""
+    def usual_lines(self, sentences: list[list[str]]) -> list[list[int]]:
+        """For a sentence that is stored word for word, the first line of each most frequent translation."""
         self._update_shards()
         ids = self.source.ids(sentences)
         by_shard = [(shard.first, shard.trellis.copies(ids)) for shard in self._shards]
-        lines: list[int | None] = []
+        lines = []
         for number in range(len(sentences)):
             rows = [first + row for first, copies in by_shard for row in copies[number].tolist()]
             targets = [tuple(self.target.words(row)) for row in rows]
-            usual = Counter(filter(None, targets)).most_common(1)
-            lines.append(rows[targets.index(usual[0][0])] + 1 if usual else None)
+            counts = Counter(filter(None, targets)).most_common(_MOST_TIES)
+            lines.append([rows[targets.index(target)] + 1 for target, count in counts if count == counts[0][1]])
         return lines
 
     def catch_up(self) -> None:

@@ -51,16 +51,15 @@ class Proposer:
     prefers: bool = False
 
     def propose(self, sentences: list[list[str]], scorer: Scorer) -> list[Candidate]:
-        """By sentence. A sentence that is stored word for word has its usual translation and no other."""
+        """By sentence. A sentence that is stored word for word has its usual translations and no others."""
         exact, inputs = [], {}
-        for sentence, line in enumerate(self.memory.index.usual_lines(sentences)):
-            if line and sentences[sentence]:
-                example = self.memory.example(line, 100.0)
-                exact.append(
-                    Draft(sentence, "exact", example, {i: i for i in range(len(example.source))}, [])
-                )
-            elif sentences[sentence]:
-                inputs[sentence] = sentences[sentence]
+        for sentence, lines in enumerate(self.memory.index.usual_lines(sentences)):
+            words = sentences[sentence]
+            for line in lines if words else ():
+                kept = {i: i for i in range(len(words))}
+                exact.append(Draft(sentence, "exact", self.memory.example(line, 100.0), kept, []))
+            if words and not lines:
+                inputs[sentence] = words
         drafts = (self._adapted if self.settings.method == "adapt" else self._templates)(inputs, scorer)
         ordered = sorted([*exact, *drafts], key=lambda draft: draft.sentence)
         return [found for beam in fill(ordered, scorer.fluency) for found in beam if found.words()]

@@ -30,11 +30,11 @@ class Choices(NamedTuple):
 
     @classmethod
     def of(cls, contest: Contest, references: References) -> "Choices":
-        """A sentence with an exact match has no other choice."""
+        """A sentence with an exact match has no choice but its stored translations."""
         best, proposed = contest.decoded.top(1), contest.proposed
         exact = [found.draft.sentence for found in contest.candidates if found.draft.kind == "exact"]
         best = best.take(np.setdiff1d(best.sentence, exact))
-        evidence = proposed.features[:, -EVIDENCE.size :] * ~np.isin(proposed.sentence, exact)[:, None]
+        evidence = proposed.features[:, -EVIDENCE.size :]
         return cls(
             np.append(best.sentence, proposed.sentence),
             np.vstack([np.zeros((len(best), EVIDENCE.size)), evidence]),

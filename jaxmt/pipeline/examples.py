@@ -14,19 +14,21 @@ from jaxmt.examples.adaptation import Repairs
 from jaxmt.examples.decoder import START, START_WEIGHTS, ExampleDecoder
 from jaxmt.examples.evidence import EVIDENCE
 from jaxmt.examples.guide import ExampleGuide
-from jaxmt.examples.journal import Journal
-from jaxmt.examples.lexicon import read_dictionary
+from jaxmt.examples.lexicon import Dictionary, read_dictionary
 from jaxmt.examples.memory import journal_path
 from jaxmt.examples.pairs import stored_bitext
 from jaxmt.examples.proposals import LinkedMemory, Proposer
 from jaxmt.examples.settings import ExampleSettings
 from jaxmt.examples.weights import DEFAULT_WEIGHTS, PREFERRING_WEIGHTS, TEMPLATE_WEIGHTS
+from jaxmt.examples.written import PreparingJournal
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.validation import validated
 from jaxmt.progress import progress
 from jaxmt.storage import Stored, load_folder, section
 from jaxmt.text.bitext import Bitext
+from jaxmt.text.corpus import split_tokens
+from jaxmt.text.preparation import Preparation
 from jaxmt.text.reader import PathLike
 from jaxmt.tune.settings import TuneSettings
 
@@ -64,7 +66,7 @@ def _with_memory(
     check_method(settings.method, stored.settings["config"]["system"])
     if dictionary and settings.method != "adapt":
         raise InputError("Only --examples adapt takes words from a dictionary. Use it, or leave that out.")
-    entries = read_dictionary(dictionary) if dictionary else {}
+    entries = _prepared(read_dictionary(dictionary), system.preparation) if dictionary else {}
     bitext = stored_bitext(stored.arrays, folder)
     links = Links(**section("links", stored.arrays), lines=len(bitext))
     if settings.method == "itg":
@@ -73,7 +75,7 @@ def _with_memory(
                 "Under --examples itg, templates always come from examples. Leave out the preference."
             )
         return _guided(system, bitext, links, settings, stored.settings.get(WEIGHTS, {}).get("itg"))
-    memory = LinkedMemory(bitext, links, Journal(journal_path(folder, stored)))
+    memory = LinkedMemory(bitext, links, PreparingJournal(journal_path(folder, stored), system.preparation))
     repairs = Repairs(memory.lexicon, entries, system.search.unknown_words == "drop")
     tuned = DEFAULT_WEIGHTS | stored.settings.get(WEIGHTS, {})
     weights = {START: START_WEIGHTS, **(PREFERRING_WEIGHTS if prefers else tuned[str(settings.method)])}
@@ -83,6 +85,18 @@ def _with_memory(
         labels={**system.labels, **{name: name for name in weights}},
         examples=Proposer(memory, settings, repairs, prefers),
     )
+
+
+def _prepared(dictionary: Dictionary, preparation: Preparation) -> Dictionary:
+    """In the model's words."""
+    pairs = [(source, target) for source, targets in dictionary.items() for target in targets]
+    sources = preparation.source.prepared_lines([" ".join(source) for source, _ in pairs])
+    targets = preparation.target.prepared_lines([" ".join(target) for _, target in pairs])
+    entries: Dictionary = {}
+    for source, target in dict.fromkeys(zip(sources, targets, strict=True)):
+        if source and target:
+            entries.setdefault(tuple(split_tokens(source)), []).append(tuple(split_tokens(target)))
+    return entries
 
 
 def check_method(method: str | None, system: str) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmt.decode.chart_model import ChartModel
+from jaxmt.decode.itg_model import ItgModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses_escapes import Table, needs_escapes, table_with_escapes
 from jaxmt.formats.moses_ini import MosesIni
@@ -23,6 +24,10 @@ class RuleFiles(NamedTuple):
 
 
 def rule_files(model: Model, filter_text: Corpus | None) -> RuleFiles:
+    if isinstance(model, ItgModel):
+        raise InputError(
+            "Moses has no decoder for an ITG's joins. Train with --system phrase or hiero to export."
+        )
     escape = needs_escapes(model.table)
     if isinstance(model, ChartModel):
         grammar = _writable(model.table, filter_text, escape)

@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxmt.checkpoints import resumable
 from jaxmt.errors import InputError
-from jaxmt.evaluate.metrics import score_translations
 from jaxmt.lm.arpa import read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
@@ -20,11 +19,13 @@ from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.linking import link_stage
 from jaxmt.pipeline.model_folder import KIND, System
+from jaxmt.pipeline.reporting import log_test_score, write_report
 from jaxmt.pipeline.stages import Stages, file_digest
 from jaxmt.pipeline.systems import SYSTEMS
 from jaxmt.pipeline.training_text import read_training_text
 from jaxmt.pipeline.translator import Translator
 from jaxmt.pipeline.tuning import tuned, with_tuning_of
+from jaxmt.progress import Recording, progress, recording
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.storage import Arrays, Stored, check_replaceable, save_folder
 from jaxmt.text.classes import induce_classes
@@ -33,8 +34,6 @@ from jaxmt.text.preparation import Side
 from jaxmt.text.reader import PathLike, display_name
 
 log = logging.getLogger(__name__)
-
-_BLEU_TOKENIZERS: dict[str | None, str] = {"zh": "zh", "ja": "char"}
 
 
 def train(config: PathLike | Mapping[str, Any], output: PathLike) -> Translator:
@@ -47,17 +46,23 @@ def train(config: PathLike | Mapping[str, Any], output: PathLike) -> Translator:
     )
 
 
-@resumable()
 def train_model(config: Config, output: PathLike) -> Translator:
+    with resumable(), recording() as recorded:
+        return _train(config, output, recorded)
+
+
+def _train(config: Config, output: PathLike, recorded: Recording) -> Translator:
     # Whatever can be refused is, before the long work starts.
     check_replaceable(output, KIND)
     check_method(config.examples.method, config.system)
-    preparation, bitext, store_text = read_training_text(config)
+    with progress("Reading"):
+        preparation, bitext, written, store_text = read_training_text(config)
     tuning_text, test_text = (
         HeldOutText.read(files, preparation.languages) if files else None
         for files in (config.tuning, config.test)
     )
     filter_text = _filter_text(config, preparation.source, tuning_text, test_text)
+    samples = test_text or tuning_text or HeldOutText(written.source, [written.target])
     tuning_text = tuning_text and tuning_text.prepared(preparation)
     find_links = link_stage(config, bitext)
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
@@ -93,10 +98,8 @@ def train_model(config: Config, output: PathLike) -> Translator:
 
     translator = Translator.load(output, examples=config.examples.method)
     if test_text:
-        translations = translator.translate(test_text.source.lines())
-        references = [list(reference.lines()) for reference in test_text.references]
-        tokenize = "none" if config.tokenized else _BLEU_TOKENIZERS.get(preparation.target.language, "13a")
-        log.info(f"Test set: {score_translations(translations, references, tokenize=tokenize).details}")
+        log_test_score(translator, test_text, preparation.target)
+    write_report(output, translator, samples, recorded, stored.settings.get("tuning_bleu", []))
     return translator
 
 

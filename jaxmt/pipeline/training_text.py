@@ -30,6 +30,7 @@ class TrainingText(NamedTuple):
 
     preparation: Preparation
     bitext: Bitext
+    written: Bitext
     store: Callable[[Stages], None]
 
 
@@ -46,7 +47,9 @@ def read_training_text(config: Config) -> TrainingText:
         Side(target_lang, config.tokenized, config.stem_target or dictionary is not None, dictionary),
     )
     if preparation.changes_nothing:
-        return TrainingText(preparation, written, lambda stages: stages.arrays.update(bitext_arrays(written)))
+        return TrainingText(
+            preparation, written, written, lambda stages: stages.arrays.update(bitext_arrays(written))
+        )
 
     source = preparation.source.tokens(written.source)
     if config.tokenized:
@@ -71,7 +74,7 @@ def read_training_text(config: Config) -> TrainingText:
             lambda: Finisher.learn(preparation, target, source.vocabulary).to_arrays(),
         )
 
-    return TrainingText(preparation, bitext, store)
+    return TrainingText(preparation, bitext, written, store)
 
 
 def _read(config: Config) -> tuple[Bitext, list[str], Languages]:

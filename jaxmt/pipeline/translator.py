@@ -45,6 +45,11 @@ class Translation:
     source_words: list[str] = field(default_factory=list)
     words: list[str] = field(default_factory=list)
 
+    def _repr_html_(self) -> str:
+        from jaxmt.pictures.notebook import translation_html
+
+        return translation_html(self)
+
 
 class Translator:
     """Translates text like that of its training. Get one from `Translator.load` or `jaxmt.train`."""

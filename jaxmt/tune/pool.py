@@ -23,8 +23,13 @@ class Candidates(NamedTuple):
 
     def spread(self) -> np.ndarray:
         """Each feature's deviation within a sentence; 1 for a feature that never varies."""
-        squares = np.einsum("fsc,fsc->f", self.features, self.features) / self.is_candidate.sum()
-        return np.where(squares > 1e-8, np.sqrt(squares), 1.0)
+        return np.where(self.varies(), np.sqrt(self._variance()), 1.0)
+
+    def varies(self) -> np.ndarray:
+        return self._variance() > 1e-8
+
+    def _variance(self) -> np.ndarray:
+        return np.einsum("fsc,fsc->f", self.features, self.features) / self.is_candidate.sum()
 
     def bleu(self, weights: np.ndarray) -> float:
         """From 0 to 100, for the candidates that these weights rank first."""

@@ -81,9 +81,15 @@ def tune_weights(
             candidates, values = pool.candidates(), weights[is_tunable]
             for optimize in _OPTIMIZERS[settings.optimizer]:
                 values = optimize(candidates, values, tried[0][is_tunable], random)
-            weights = with_tunable(values)
+            weights = with_tunable(_where_informed(values, weights[is_tunable], candidates))
             if np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
                 break
             so_far = {"weights": np.array([*tried, weights]).tolist(), "curve": curve}
             checkpoint.save(Stored(so_far | {"random": random.bit_generator.state}, pool.to_arrays()))
     return Tuned(tried[int(np.argmax(curve))], curve)
+
+
+def _where_informed(new: np.ndarray, old: np.ndarray, candidates: Candidates) -> np.ndarray:
+    """A feature that varies in no list says nothing about its weight, which must not drift."""
+    varies = candidates.varies()
+    return np.where(varies, new * np.abs(old[varies]).sum() / max(np.abs(new[varies]).sum(), 1e-30), old)

@@ -4,11 +4,14 @@ A set of links is a set of blocks, each one word with one or more neighbouring w
 straight and inverted nodes exactly if no four blocks stand in the order 2413 or 3142.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
+
+from jaxmt_kernels.compiling import tuned_jit
 
 UNLINKED = -1
 BEAM = 4
@@ -60,7 +63,7 @@ def breaks_itg(
     return ((height < 0) & (highest_before > lowest_above_after)).any(axis=(0, 1))
 
 
-@jax.jit(static_argnames="width")
+@partial(tuned_jit, static_argnames=("width",))
 def link_under_itg(
     candidates: Candidates, jump_weight: Float[Array, ""], extension_weight: Float[Array, ""], width: int
 ) -> Linking:
