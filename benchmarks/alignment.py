@@ -83,7 +83,7 @@ def models(folders: Folders) -> None:
     trees, rows = folders.data / PARSED / "corpus.en.trees", []
     for model in ("ibm1", "ibm2", "diagonal", "ibm3", "ibm4", "giza", "hmm", "tree-hmm", "default", "itg"):
         links, _ = aligned(folders, PARSED, "--model", model, *["--trees", trees] * (model == "tree-hmm"))
-        row = [
+        row: list[object] = [
             model,
             aer(folders, PARSED, links),
             f"{_crossing_share(Links.read(links), Trees.read(trees)):.1%}",
@@ -113,13 +113,14 @@ def filtering(folders: Folders) -> None:
 
 def itg_aligner(folders: Folders) -> None:
     """The ITG aligner, on the gold lines of Hansards that it has not learned from, and its time on BTEC."""
-    gold, rows = folders.scratch / "gold", []
+    gold, rows = folders.scratch / "gold", list[list[object]]()
     write_lines(gold, read_lines(folders.data / HANSARDS / "gold.txt")[:_GOLD_LINES_LEARNED])
-    for name, flags in [
+    choices: list[tuple[str, list[object]]] = [
         ("default", []),
         ("itg", ["--model", "itg"]),
         ("itg --gold", ["--model", "itg", "--gold", gold]),
-    ]:
+    ]
+    for name, flags in choices:
         rows.append(
             [name, aer(folders, HANSARDS, aligned(folders, HANSARDS, *flags)[0], _GOLD_LINES_LEARNED)]
         )

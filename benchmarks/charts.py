@@ -27,7 +27,7 @@ def chart_search(folders: Folders) -> None:
 
 
 def extraction(folders: Folders) -> None:
-    """Extracting and scoring BTEC's hierarchical rules from Moses's links, and all else that training does."""
+    """BTEC's hierarchical rules from Moses's links, with all else that training does."""
     model = folders.scratch / f"rules-{time.time_ns()}"
     flags = ["--system", "hiero", "--lm-classes", 0, "--alignment", folders.reference / "btec/links.gz"]
     cost = run_process(

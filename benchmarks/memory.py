@@ -124,7 +124,7 @@ def published(folders: Folders) -> None:
 
 
 def _edited(model: Path, texts: dict[str, list[str]]) -> list[list[str]]:
-    """Training pairs in which one word, and the one word linked to it, are replaced by those of another pair."""
+    """Training pairs in which two words that are linked one to one are replaced by another pair's."""
     random, pairs = (
         np.random.default_rng(0),
         [[x.split() for x in texts[f"train.{side}"]] for side in ("en", "vi")],

@@ -77,7 +77,7 @@ def _translation(folders: Folders, corpus: str) -> None:
         rows.append([f"tuned, seed {seed}", round(tuning.seconds), *tuned[-1]])
     rows += [["mean", "", *map(mean, zip(*tuned, strict=True))], ["Moses, tuned", "", CORPORA[corpus][2], ""]]
     print_table(
-        f"{corpus} ({system.speed():.0f} sentences a second; training peaked at {training.peak_gigabytes:.1f} GB)",
+        f"{corpus} ({system.speed():.0f} a second; training in {training.peak_gigabytes:.1f} GB)",
         ["Model", "Seconds for this step", "Test BLEU", "With --mbr"],
         rows,
     )

@@ -25,7 +25,7 @@ _halvings = 0
 
 def choose_device(kind: str) -> None:
     """Call before any kernel has run."""
-    before = jax.config.jax_platforms
+    before = jax.config.values["jax_platforms"]
     jax.config.update("jax_platforms", "cuda" if kind == "gpu" else kind)
     try:
         found = jax.default_backend()
@@ -98,7 +98,7 @@ class Replicated(Generic[Item]):
         self._copies: dict[Any, Item] = {}
 
     def here(self) -> Item:
-        device = jax.config.jax_default_device
+        device = jax.config.jax_default_device  # type: ignore[attr-defined]
         if device not in self._copies:
             self._copies[device] = jax.device_put(self._arrays, device)
         return self._copies[device]

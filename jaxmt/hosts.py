@@ -52,7 +52,11 @@ def greet() -> None:
     os.dup2(2, 1)
     try:
         gathered([])
-        total(jax.device_put(np.zeros(jax.local_device_count(), np.float32), NamedSharding(local_mesh(), BY_DEVICE)))
+        total(
+            jax.device_put(
+                np.zeros(jax.local_device_count(), np.float32), NamedSharding(local_mesh(), BY_DEVICE)
+            )
+        )
     finally:
         os.dup2(results, 1)
         os.close(results)

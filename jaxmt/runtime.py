@@ -26,7 +26,7 @@ def enable_compilation_cache() -> None:
     """Keep compiled kernels between runs, unless the user has set up JAX's cache. Call before any kernel."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir:
+    if jax.config.values["jax_compilation_cache_dir"]:
         return
     folder = cache_folder() / "compiled"
     try:

@@ -55,9 +55,10 @@ def _added(tallies: Sequence[Tallies], counts: Sequence[Mapping[str, Counted]]) 
     """Counts that have no tally are not wanted."""
 
     def add(own: Tallies, counted: Mapping[str, Counted]) -> Tallies:
-        names = own.keys() & counted.keys()
-        return own | (
-            add_to_tallies(*({name: x[name] for name in names} for x in (own, counted))) if names else {}
+        if not (names := own.keys() & counted.keys()):
+            return own
+        return own | add_to_tallies(
+            {name: own[name] for name in names}, {name: counted[name] for name in names}
         )
 
     return list(map(add, tallies, counts))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -240,7 +240,7 @@ def _number_cells(batches: list[Batch], source_words: int, target_words: int) ->
     for row, batch in enumerate(batches):
         for kind, before in enumerate([0, len(distinct[0])]):
             np.put(batch.cells, rare[row][kind][0], numbers[kind][row] + (height * width + before))
-    pairs = [
+    pairs: list[Any] = [
         np.indices((height, width), np.int32).reshape(2, -1),
         *(np.divmod(keys, target_words) for keys in distinct),
     ]

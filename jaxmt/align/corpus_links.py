@@ -182,7 +182,7 @@ def fit(
     model = corpus.train(
         replace(recipe, stages=recipe.stages[-1:]) if earlier else recipe, limits, priors, earlier
     )
-    return corpus.with_linking(model, earlier and earlier.linking, links) if is_itg else model
+    return corpus.with_linking(model, earlier.linking if earlier else None, links) if is_itg else model
 
 
 def align_bitext(

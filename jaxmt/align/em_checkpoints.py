@@ -46,7 +46,9 @@ class Updates:
         if done:
             log.info(f"Going on after update {done} of {len(found)}")
         first = max(done - self._parts, 0)
-        return [*[None] * first, *(stored and _update_of(stored) for stored in found[first:done])]
+        return [
+            _update_of(stored) if stored and n >= first else None for n, stored in enumerate(found[:done])
+        ]
 
 
 def _stored(update: Update) -> Stored:

@@ -51,7 +51,7 @@ def expect(
         batch = batches[number]._replace(rows=None)  # type: ignore[arg-type]
         kind = _Kind(recipe, name, purposes[number], batch.cells.shape)
         jobs.append(Job(kind, batch.cells.size, (batch, shares.get(number) or no_shares(recipe, batch))))
-    shapes = [
+    shapes: list[Any] = [
         {f"pairs {table}": (tables.pair_rows,) for table in range(recipe.tables)},
         dict.fromkeys(["source", "target"], (tables.word_rows, 3)) | {"log_ratio": (1,)},
         *(model.tally_shapes(own) for model, own in zip(models_of(recipe, name), parameters, strict=True)),

@@ -79,7 +79,7 @@ class Proposed(NamedTuple):
         def link(batch: tuple[np.ndarray, int]) -> tuple[np.ndarray, np.ndarray]:
             rows, width = batch
             index = padded_to(tried.take(rows).padded(_LINKS_PER_WORD * width, -1), _batch_size(width), -1).T
-            candidates = Candidates(positions[index].swapaxes(1, 2), scores[index])  # type: ignore[arg-type]
+            candidates = Candidates(positions[index].swapaxes(1, 2), scores[index])
             found = link_under_itg(candidates, np.float32(jump), np.float32(extension), width=width)
             return index[np.asarray(found.is_taken)], np.sum([found.jumps, found.extensions], axis=1)
 

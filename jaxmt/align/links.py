@@ -28,12 +28,18 @@ class Links:
     def from_unsorted(cls, line: np.ndarray, source: np.ndarray, target: np.ndarray, lines: int) -> "Links":
         width = int(max(source.max(initial=0), target.max(initial=0))) + 1
         kept, _ = number_distinct((line.astype(np.int64) * width + source) * width + target)
-        return cls(*(column[kept].astype(np.int32) for column in (line, source, target)), lines=lines)
+        line, source, target = (column[kept].astype(np.int32) for column in (line, source, target))
+        return cls(line, source, target, lines)
 
     @classmethod
     def from_lists(cls, rows: Sequence[Iterable[tuple[int, int]]]) -> "Links":
         triples = np.array([(n, i, j) for n, row in enumerate(rows) for i, j in row], np.int32).reshape(-1, 3)
         return cls.from_unsorted(triples[:, 0], triples[:, 1], triples[:, 2], len(rows))
+
+    @classmethod
+    def from_rows(cls, rows: Ragged) -> "Links":
+        """The inverse of `by_line`."""
+        return cls(rows.row_of_values().astype(np.int32), rows.values[:, 0], rows.values[:, 1], len(rows))
 
     @classmethod
     def read(cls, path: PathLike, bitext: Bitext | None = None) -> "Links":
@@ -68,10 +74,7 @@ class Links:
         return Ragged.from_lengths(pairs, np.bincount(self.line, minlength=self.lines))
 
     def take(self, rows: np.ndarray) -> "Links":
-        taken = self.by_line().take(rows)
-        return Links(
-            taken.row_of_values().astype(np.int32), taken.values[:, 0], taken.values[:, 1], len(rows)
-        )
+        return Links.from_rows(self.by_line().take(rows))
 
     def find(self, wanted: "Links") -> np.ndarray:
         """The index of each wanted link among these, or -1."""

@@ -95,7 +95,7 @@ def _finished(lexicon: Lexicon, recipe: Recipe) -> Lexicon:
         return lexicon
     sides = []
     for side, words in zip(lexicon.sides, lexicon.pairs, strict=True):
-        counts = lexical.WordCounts(side.linked[None], side.seen[None], *side[3:])  # type: ignore[arg-type]
+        counts = lexical.WordCounts(side.linked[None], side.seen[None], *side[3:])
         sparse = lexical.sparse_words(counts, np.bincount(words, minlength=len(side.seen)), prior)
         linked, null, all_null = map(np.asarray, (sparse.linked[0], sparse.null, sparse.all_null))
         sides.append(side._replace(linked=linked, null=null, all_null=all_null))

@@ -1,7 +1,7 @@
 """The `jaxmt` command: the list of subcommands."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
@@ -27,7 +27,7 @@ from jaxmt.cli.shared_flags import with_shared_flags
 from jaxmt.progress import show_messages
 
 app = new_app()
-for command, flags in [
+_COMMANDS: list[tuple[Callable[..., None], str]] = [
     (demo.demo, "device"),
     (train.train, "encoding device memory timings"),
     (tune.tune, "encoding device memory timings"),
@@ -41,7 +41,8 @@ for command, flags in [
     (profile.profile, "encoding device"),
     (lm.lm, "encoding memory"),
     (export.export, "encoding"),
-]:
+]
+for command, flags in _COMMANDS:
     app.command()(with_shared_flags(command, flags.split()))
 
 

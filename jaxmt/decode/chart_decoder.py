@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxmt.arrays import ladder, padded_to
+from jaxmt.arrays import best_of_groups, ladder, padded_to
 from jaxmt.decode.chart_layout import Layout
 from jaxmt.decode.chart_model import GLUE_RULES, ChartModel
 from jaxmt.decode.chart_rules import RULES_PER_MATCH, ChartRules, collect_rules, distinct
@@ -143,6 +143,8 @@ class ChartDecoder:
             on_device,
             rules.kernel_runs(),
             scorers,
+            # A label can save no more than one mismatch.
+            np.float32(abs(rules.mismatch) if self.settings.labellings() else np.inf),
         )
         shape = self._shape._replace(keeps_arcs=n_best > 1)
         arcs = cube_pruning(problem, np.int32(len(layout.level) // shape.lanes), shape)
@@ -150,7 +152,12 @@ class ChartDecoder:
             found = best_derivations(arcs, layout)
         else:
             found = n_best_derivations(arcs, layout, rules, shape.items, n_best, distinct)
-        return translations(applicable.model, rules, layout, output, found)
+        listed = translations(applicable.model, rules, layout, output, found)
+        if n_best == 1 or not rules.is_labelled:
+            return listed
+        # The forest has scored a merged item's derivations under another label than their own.
+        scores = np.einsum("tf,f->t", listed.features, weights)
+        return replace(listed, scores=scores).take(best_of_groups(listed.sentence, scores, n_best))
 
     def _narrowed(self, layout: Layout, rules: Rules, lengths: np.ndarray) -> Layout:
         scores = chart_scores(layout, rules, self._shape.label_slots, self._capacity(layout))

@@ -60,14 +60,17 @@ class ChartModel:
         return self.table.label_vocabulary[label]
 
     def default_weights(self) -> dict[str, list[float]]:
-        """Moses's untuned weights, but with no reward for glue. Further scores start small."""
+        """Moses's untuned weights, but with no reward for glue. Further scores start small, labels' least."""
+        scores = [0.2 if column < 4 else 0.05 for column in range(self.table.scores.shape[1])]
+        if self.table.is_labelled:
+            scores[-2:] = 0.0, 0.005
         weights = {
             UNKNOWN_WORDS: [1.0],
             WORDS: [-1.0],
             PHRASES: [0.0],
-            TRANSLATION: [0.2 if column < 4 else 0.05 for column in range(self.table.scores.shape[1])],
+            TRANSLATION: scores,
             GLUE: [0.0] * self.glue.shape[1],
-            MISMATCHES: [0.1],
+            MISMATCHES: [0.03],
         }
         weights |= language_model_weights(self.language_models)
         return {name: weights[name] for name in self.features.columns}

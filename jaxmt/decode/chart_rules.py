@@ -107,7 +107,7 @@ def collect_rules(
     limit = settings.options_per_phrase or len(group)
     if grammar.is_labelled:
         _, translation = number_distinct(row_keys(group, targets, order))
-        kept = _best_labelled(group, translation, estimate, limit, settings.labels_per_rule or len(group))
+        kept = _best_labelled(group, translation, estimate, limit, settings.labellings() or len(group))
     else:
         kept = _best_of_crowded(group, estimate, limit)
     estimate += sum(run_scores.guess[column] for column in targets.T)

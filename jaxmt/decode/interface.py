@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -40,14 +40,13 @@ class NBest:
     @classmethod
     def merge(cls, parts: Sequence["NBest"]) -> "NBest":
         """Lists for different sentences, with one vocabulary, as one."""
-        joined = cls(
-            parts[0].vocabulary,
-            *(
-                np.concatenate([getattr(p, name) for p in parts])
-                for name in ("sentence", "scores", "features")
-            ),
-            *(Ragged.concatenate(getattr(part, name) for part in parts) for name in parts[0]._row_fields()),
-        )
+        columns = {
+            name: [getattr(part, name) for part in parts] for name in ("sentence", "scores", "features")
+        }
+        rows = {name: [getattr(part, name) for part in parts] for name in parts[0]._row_fields()}
+        fields: dict[str, Any] = {name: np.concatenate(own) for name, own in columns.items()}
+        fields |= {name: Ragged.concatenate(own) for name, own in rows.items()}
+        joined = replace(parts[0], **fields)
         return joined.take(stable_order(joined.sentence))
 
     def __len__(self) -> int:

@@ -33,4 +33,9 @@ class SearchSettings(BaseModel):
     max_span: int = Field(default=20, ge=1)
     derivations_per_word: float = Field(default=4.0, gt=0, le=1e6)
     label_matching: Literal["soft", "strict"] = "soft"
-    labels_per_rule: int = Field(default=2, ge=0)
+    labels_per_rule: int | None = Field(default=None, ge=0)
+
+    def labellings(self) -> int:
+        """Under soft matching, further labellings crowd out more translations than they are worth."""
+        usual = 1 if self.label_matching == "soft" else 3
+        return usual if self.labels_per_rule is None else self.labels_per_rule

@@ -61,7 +61,7 @@ def weigh_up(
     strengths = {key: _link_confidence(draft, lexicon) for key, draft in confidence.items()}
     shared = References([best]).statistics(own, sentence)
     loss, is_listed = _decoder_loss(keys, decoded)
-    values = {
+    values: dict[str, np.ndarray | float] = {
         BIAS: 1.0,
         MATCH: np.array([(c.draft.example.percent / 100 - 1, -_changed_words(c.draft)) for c in candidates]),
         LINKS: np.array([strengths[id(c.draft)] for c in candidates]),
@@ -79,7 +79,10 @@ def weigh_up(
         ),
         DICTIONARY: np.array([sum(filling.is_from_dictionary for filling in c.fillings) for c in candidates]),
     }
-    return EVIDENCE.matrix(len(candidates), values)
+    rows = EVIDENCE.matrix(len(candidates), values)
+    # Stored translations are all fluent and adequate. Among them, only the decoder's view counts.
+    is_stored = np.array([candidate.draft.kind == "exact" for candidate in candidates])
+    return np.where(is_stored[:, None], EVIDENCE.matrix(len(rows), {DECODER: values[DECODER]}), rows)
 
 
 def _changed_words(draft: Draft) -> int:

@@ -58,10 +58,7 @@ class ExampleGuide:
     def rules(self, text: Corpus, max_span: int, block_weights: np.ndarray) -> PlacedRules:
         words = text.ids_in(self._bitext.source.vocabulary)
         sentence, line = self.retrieve(text, words, block_weights)
-        links = self._links.take(line)
-        examples = LinkedText.of(
-            self._bitext.take(line), Links(links.row_of_values(), *links.values.T, lines=len(line))
-        )
+        examples = LinkedText.of(self._bitext.take(line), Links.from_rows(self._links.take(line)))
         overlay = Overlay(examples, words, sentence)
         return self._scored(overlay.templates(max_span), examples, line, overlay.similarity)
 

@@ -112,7 +112,9 @@ class ExampleIndex:
             rows = [first + row for first, copies in by_shard for row in copies[number].tolist()]
             targets = [tuple(self.target.words(row)) for row in rows]
             counts = Counter(filter(None, targets)).most_common(_MOST_TIES)
-            lines.append([rows[targets.index(target)] + 1 for target, count in counts if count == counts[0][1]])
+            lines.append(
+                [rows[targets.index(target)] + 1 for target, count in counts if count == counts[0][1]]
+            )
         return lines
 
     def catch_up(self) -> None:

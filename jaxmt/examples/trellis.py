@@ -87,7 +87,7 @@ class Trellis:
         enable_compilation_cache()
         width = width_for(queries.words.lengths.max())
         tables = kernel.Words(*(padded_to(rows.padded(width, -1), batch_size(width)) for rows in queries))
-        savings = kernel.Savings(*np.int16(2 * cost.edit - np.array([0, cost.within_class, cost.edit])))
+        savings = kernel.Savings(*(2 * cost.edit - np.array([0, cost.within_class, cost.edit], np.int16)))
         # The start state's word is 0, which a memory of empty lines does not have.
         classes = classes if len(classes) else np.zeros(1, np.int32)
         usual, spare = _CELLS_A_PASS // width, kernel.block_size(width)

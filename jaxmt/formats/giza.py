@@ -93,7 +93,7 @@ def read_directions(forward: PathLike, reverse: PathLike, swap_reverse: bool) ->
         differs = (lengths[0] != lengths[1]).any(axis=1) & (np.minimum(*lengths) >= 0).all(axis=1)
         if differs.any():
             raise InputError(
-                f"Pair {differs.argmax() + 1} of {names[1]} is not that of {names[0]} with its sides exchanged. "
-                "Give the two directions of one corpus."
+                f"Pair {differs.argmax() + 1} of {names[1]} is not that of {names[0]} with its sides "
+                "exchanged. Give the two directions of one corpus."
             )
     return links[0], links[1]

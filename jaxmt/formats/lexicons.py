@@ -1,4 +1,4 @@
-"""Word translation tables of Marian and fast_align, a dictionary for people, and priors as eflomal has them."""
+"""Word translation tables of Marian and fast_align, a dictionary for people, and eflomal's priors."""
 
 import logging
 import math
@@ -61,9 +61,10 @@ def read_fast_align_table(path: PathLike) -> Lexicon:
         rows.append((fields[0], fields[1], math.exp(float(fields[2]))))
     if not rows:
         raise InputError(f"{display_name(path)} is empty. Give a table that -p has written.")
-    vocabularies = [Vocabulary(dict.fromkeys(row[side] for row in rows)) for side in (0, 1)]
-    pairs = np.stack([words.ids(row[side] for row in rows) for side, words in enumerate(vocabularies)])
-    probabilities = np.array([row[2] for row in rows])
+    *columns, values = zip(*rows, strict=True)
+    vocabularies = [Vocabulary(dict.fromkeys(column)) for column in columns]
+    pairs = np.stack([words.ids(column) for words, column in zip(vocabularies, columns, strict=True)])
+    probabilities = np.array(values)
     is_null = pairs[0] == vocabularies[0].ids([_FAST_ALIGN_NULL])[0]
     sides = []
     for words, ids in zip(vocabularies, pairs, strict=True):
@@ -91,7 +92,8 @@ def read_priors(path: PathLike) -> Lexicon:
             raise InputError.at(
                 display_name(path),
                 number,
-                f"expected `source target`, `source target count` or `LEX source target count`, found {line[:60]!r}.",
+                "expected `source target`, `source target count` or `LEX source target count`, "
+                f"found {line[:60]!r}.",
             )
         if " " in fields[0] + fields[1]:
             phrases += 1

@@ -60,7 +60,7 @@ def guesses_of(model: Ngrams) -> Guesses:
     pairs = np.zeros(min(ladder(_SLOTS_PER_BIGRAM * len(word), _LEAST_SLOTS, step=4), _MOST_SLOTS), np.int8)
     slots = pair_slot(before + unigrams.start, word + unigrams.start, len(pairs))
     np.maximum.at(pairs, slots, _in_steps(np.log(probability / backed_off) + _LONGER_NGRAMS))
-    return Guesses(np.pad(_in_steps(np.stack([first, last])), padding), pairs)  # type: ignore[arg-type]
+    return Guesses(np.pad(_in_steps(np.stack([first, last])), padding), pairs)
 
 
 def _in_steps(nats: np.ndarray) -> np.ndarray:

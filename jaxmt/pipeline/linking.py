@@ -22,7 +22,7 @@ def link_stage(config: Config, bitext: Bitext) -> Callable[[Stages], Links]:
     corpus, needs_trees = config.corpus, config.system == "itg"
     given = Links.read(local_path(corpus.links), bitext) if corpus.links else None
     trees, gold, *classes = (
-        file and local_path(file)
+        local_path(file) if file else None
         for file in (
             corpus.trees,
             corpus.gold,
@@ -33,7 +33,7 @@ def link_stage(config: Config, bitext: Bitext) -> Callable[[Stages], Links]:
     values = config.alignment.model_dump() | {"source_classes": classes[0], "target_classes": classes[1]}
     if needs_trees and values["model"] == "default":
         values["model"] = "itg"
-    settings = AlignSettings(**values)
+    settings = AlignSettings.model_validate(values)
     origin: list[object] = [
         config.alignment,
         *(path and file_digest(path) for path in (trees, gold, *classes)),

@@ -53,6 +53,7 @@ class Problem(NamedTuple):
 
     `places` says where the ends of each cell are. Runs are scored as `INSIDE`, and `hints` have what another
     place changes for a rule's first and last run. `runs` are rows of `texts`; the first is the empty string.
+    An item that is `label_margin` behind one with equal boundaries is merged into it, whatever its label.
     """
 
     first_match: Int[Array, " cell+1"]
@@ -62,6 +63,7 @@ class Problem(NamedTuple):
     rules: Rules
     runs: Int[Array, "run field"]
     scorers: list[Scorer]
+    label_margin: Float[Array, ""]
 
 
 class Arcs(NamedTuple):
@@ -258,8 +260,12 @@ def _recombined(work: _Step, items: _Items) -> tuple[_Chart, Arcs]:
     """Merge items with equal labels and boundaries, and keep the best."""
     problem, shape, count = work.problem, work.shape, items.score.shape[1]
     label = take(problem.rules.label, items.rule) if shape.label_slots > 1 else jnp.zeros_like(items.rule)
-    states = fingerprint([label, *columns_of(items.text)[1:]])
+    states = fingerprint(columns_of(items.text)[1:])
     representative = representatives(states, items.score)
+    if shape.label_slots > 1:
+        is_behind = items.score + problem.label_margin <= take_each(items.score, representative)
+        state_label = jnp.where(is_behind, take_each(label, representative), label)
+        representative = representatives(fingerprint([state_label], states), items.score)
     kept, is_valid = select_best(
         jnp.where(representative == jnp.arange(count), items.score, -jnp.inf), shape.items
     )

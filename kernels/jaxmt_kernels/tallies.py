@@ -20,10 +20,10 @@ IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices"
 
 
 class Counted(NamedTuple):
-    """Values for the rows `index` of a tally, with the index's axes last. Else for its first corner."""
+    """Values for some `rows` of a tally, with the axes of those last. Else for its first corner."""
 
     values: Array
-    index: Int[Array, "..."] | None = None
+    rows: Int[Array, "..."] | None = None
 
 
 @tuned_jit

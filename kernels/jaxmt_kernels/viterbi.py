@@ -37,7 +37,7 @@ class States(NamedTuple):
     arc: Words
     query: Int[Array, " state"]
     first: Int[Array, ""]
-    count: Int[Array, ""]  # type: ignore[assignment]
+    count: Int[Array, ""]
 
 
 class Savings(NamedTuple):

@@ -21,7 +21,7 @@ def default():
 
 @pytest.mark.parametrize("schedule, peer", [("ibm1:3", IBMModel1), ("ibm1:6,ibm2:3", IBMModel2)])
 def test_the_tables_are_those_of_nltk(schedule, peer):
-    # nltk departs from the model where a word repeats. Its Model 2 starts with twice as many rounds of Model 1.
+    # nltk departs from the model where a word repeats. Its Model 2 first runs Model 1 twice as long.
     pairs = [(a.split(), b.split()[1:]) for a, b in zip(SOURCES, TARGETS, strict=True)]
     pairs = [(a, b) for a, b in pairs if len(set(a)) == len(a)]
     aligner = Aligner(schedule).fit(*zip(*pairs, strict=True))
@@ -93,7 +93,7 @@ def test_training_goes_on_and_takes_priors(default, tmp_path):
 
 
 def test_every_itg_result_has_a_tree_and_gold_links_are_learned_from(cli, tmp_path):
-    # These gold links lack the last word's, which the perceptron cannot learn; it must stay sound all the same.
+    # These gold links lack the last word's, which no weights can match. They must stay sound.
     gold = [" ".join(f"{i}-{j}" for i, j in sorted(links)[:-1]) for links in LINKS[:32]]
     for name, lines in [("a", SOURCES), ("b", TARGETS), ("gold", gold)]:
         (tmp_path / name).write_text("\n".join(lines))

@@ -175,7 +175,10 @@ def test_two_hosts_give_the_links_of_one_also_after_one_was_lost(cli, corpus, tm
         flags = [*corpus[0], "-o", tmp_path / "links", "--coordinator", address, "--processes", "2"]
         hosts = [
             subprocess.Popen(
-                [*program, *flags, "--process-id", str(number)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+                [*program, *flags, "--process-id", str(number)],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
             )
             for number, program in enumerate(programs)
         ]

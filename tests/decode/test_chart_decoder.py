@@ -292,3 +292,12 @@ def test_limits_count_translations_and_not_their_labels(tmp_path):
         decoder = toy.decoder(options_per_phrase=25, labels_per_rule=labels)
         found = decoder.decode(Corpus.from_lines(["a"]), toy.weights, 100, distinct=False)
         assert list(found.text().lines()) == [f"w{n}" for n in range(25) for _ in range(labels)]
+
+
+@pytest.mark.parametrize("seed", range(30, 33))
+def test_merging_items_that_no_label_can_save_keeps_the_best_and_true_scores(seed, tmp_path):
+    toy = Toy(seed, tmp_path)
+    cases = toy.cases(10)
+    found = toy.decoder(labels_per_rule=100).decode(Corpus.from_lines(cases), toy.weights, 10)
+    np.testing.assert_allclose(found.top(1).scores, [own[0][0] for own in cases.values()], atol=1e-3)
+    np.testing.assert_allclose(found.features @ toy.weights, found.scores, atol=1e-3)

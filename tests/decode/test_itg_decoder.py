@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -87,7 +87,7 @@ def test_joins_are_all_neighbouring_blocks():
     expected = set()
     for own, first, length in zip(links, bitext.source.sentences.offsets, bitext.lengths[0], strict=False):
         ranks = {i: rank for rank, (i, _) in enumerate(sorted(own, key=lambda link: link[1]))}
-        for a, b, c in ((a, b, c) for c in range(length + 1) for b in range(c) for a in range(b)):
+        for a, b, c in combinations(range(length + 1), 3):
             left, right = (
                 sorted(ranks[i] for i in span if i in ranks) for span in (range(a, b), range(b, c))
             )

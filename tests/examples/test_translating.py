@@ -75,7 +75,10 @@ def test_tuning_stores_weights_for_its_method_alone(cli, model, tmp_path):
 
 
 def test_a_template_needs_links_that_agree_in_both_directions():
-    source, target = "hello , this is tom speaking .".split(" "), "kochira ha tomu desu .".split(" ")
+    source, target = (
+        ["hello", ",", "this", "is", "tom", "speaking", "."],
+        ["kochira", "ha", "tomu", "desu", "."],
+    )
     example, words = (
         Example(1, 80, source, target, [(2, 0), (4, 2), (5, 3), (6, 4)]),
         [*source[:4], "a", "b", *source[5:]],

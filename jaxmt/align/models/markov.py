@@ -57,8 +57,8 @@ class Hmm(Model):
         return {name: Counted(values, words.get(name)) for name, values in counts._asdict().items()}
 
     def maximize(self, parameters: Parameters, tallies: Tallies) -> Parameters:
-        counts = (tallies[name] for name in ("far", "near", "first", "last"))
-        distance, first, last = jump_counts.estimate_jumps(*counts, parameters["jump_distance"])
+        counts = [*(tallies[name] for name in ("far", "near", "first", "last")), parameters["jump_distance"]]
+        distance, first, last = jump_counts.estimate_jumps(*counts)
         return {"jump_distance": distance, "jump_first": first, "jump_last": last}
 
     def best_states(

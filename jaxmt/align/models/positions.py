@@ -14,7 +14,7 @@ class PositionTable:
     def __init__(self, name: str, is_over_states: bool) -> None:
         self.name, self.offsets_name, self.is_over_states = name, f"{name}_offsets", is_over_states
 
-    def arrays(self, parameters: Parameters) -> tuple:
+    def arrays(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         return parameters[self.name], parameters[self.offsets_name]
 
     def extended(self, parameters: Parameters, grid: Grid, side: int) -> Parameters:
