@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from jaxmt.errors import InputError
-from jaxmt.profile.report import Report, Row
+from jaxmt.profile.report import Report
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _COLUMNS = 3
@@ -26,10 +26,13 @@ def write_plot(report: Report, path: Path) -> None:
 
     rows = report["kernels"]
     axis, other = ("batch", "length") if len({row["batch"] for row in rows}) > 1 else ("length", "batch")
-    panels: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    panels: dict[str, dict[str, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
     for row in rows:
-        size = row[other] or row["shape"].get(other) if other == "length" else row[other]
-        panels[row["kernel"]][f"{other} {size}" if size else f"usual {other}"].append(row)
+        size = row[other] or (other == "length" and row["shape"].get(other))
+        # Of the shapes that one text gives, the first has the most work.
+        line = panels[row["kernel"]][f"{other} {size}" if size else f"usual {other}"]
+        line.setdefault(row[axis], row["throughput"])
+    units = {row["kernel"]: row["unit"] for row in rows}
     columns = max(min(len(panels), _COLUMNS), 1)
     height = max(-(-len(panels) // columns), 1)
     figure = Figure(figsize=(4.2 * columns, 3.2 * height), layout="constrained")
@@ -37,13 +40,11 @@ def write_plot(report: Report, path: Path) -> None:
     for number, (kernel, lines) in enumerate(panels.items(), 1):
         panel = figure.add_subplot(height, columns, number)
         for name, line in lines.items():
-            panel.plot(
-                *zip(*sorted((row[axis], row["throughput"]) for row in line), strict=True), "o-", label=name
-            )
-        ticks = sorted({row[axis] for line in lines.values() for row in line})
+            panel.plot(*zip(*sorted(line.items()), strict=True), "o-", label=name)
+        ticks = sorted({size for line in lines.values() for size in line})
         panel.set_xscale("log")
         panel.set_xticks(ticks, list(map(str, ticks)))
         panel.minorticks_off()
-        panel.set(title=kernel, xlabel=axis, ylabel=f"{line[0]['unit']} a second", ylim=(0, None))
+        panel.set(title=kernel, xlabel=axis, ylabel=f"{units[kernel]} a second", ylim=(0, None))
         panel.legend()
     figure.savefig(path)

@@ -30,19 +30,16 @@ class Recorded:
 
 @contextmanager
 def recording(kernels: Iterable[str]) -> Iterator[list[Recorded]]:
-    """Yields a list that, after the block, has the main shapes of these kernels."""
+    """Yields a list that, after the block, has the main shapes of these kernels' untraced calls."""
     by_kernel: dict[str, dict[tuple, Recorded]] = {name: {} for name in kernels}
     lock = threading.Lock()
 
     def keep(call: Call) -> None:
         name = call.kernel.function.__name__
-        if name not in by_kernel:
+        is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(call.arrays))
+        if name not in by_kernel or is_traced:
             return
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(call.arrays)):
-            # Under `shard_map`, this brings each device's share when the program runs.
-            jax.debug.callback(lambda *arrays: keep(_with_arrays(call, arrays)), *call.arrays.values())
-            return
-        call = _with_arrays(call, jax.device_get(list(call.arrays.values())))
+        call = call._replace(arrays={key: jax.device_get(value) for key, value in call.arrays.items()})
         real, padded = METERS[name].work(call)
         with lock:
             found = by_kernel[name].setdefault(call.shapes, Recorded(call))
@@ -51,7 +48,7 @@ def recording(kernels: Iterable[str]) -> Iterator[list[Recorded]]:
                 found.call, found.fullest = call, real
 
     recorded: list[Recorded] = []
-    with _fresh_traces(), observed(keep):
+    with observed(keep):
         yield recorded
     for shapes in by_kernel.values():
         by_work = sorted(shapes.values(), key=lambda found: -found.padded)
@@ -59,20 +56,3 @@ def recording(kernels: Iterable[str]) -> Iterator[list[Recorded]]:
         recorded += [
             found for rank, found in enumerate(by_work) if found.real and (rank == 0 or found.padded >= least)
         ]
-
-
-@contextmanager
-def _fresh_traces() -> Iterator[None]:
-    """Earlier programs over several devices lack the callback, and later ones must not have it."""
-    if jax.device_count() > 1:
-        jax.clear_caches()
-    try:
-        yield
-        jax.effects_barrier()
-    finally:
-        if jax.device_count() > 1:
-            jax.clear_caches()
-
-
-def _with_arrays(call: Call, arrays: Iterable[object]) -> Call:
-    return call._replace(arrays=dict(zip(call.arrays, arrays, strict=True)))

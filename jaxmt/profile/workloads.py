@@ -1,6 +1,8 @@
 """Ordinary jobs that call each group of kernels."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import cast
 
 import jax
 import numpy as np
@@ -15,7 +17,12 @@ from jaxmt.pipeline.model_folder import System
 from jaxmt.profile.choices import GROUPS
 from jaxmt.profile.material import Material
 from jaxmt.profile.recording import Recorded, recording
+from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
+from jaxmt_kernels.alignment import DENSE_WIDTH
+from jaxmt_kernels.compiling import Kernel
+from jaxmt_kernels.hmm import hmm_posteriors
+from jaxmt_kernels.jump_counts import count_jumps
 
 _SCHEDULES = {"ibm1": "ibm1:2", "hmm": "ibm1:2,hmm:2", "ibm4": "ibm1:2,hmm:2,ibm4:1"}
 # Enough to fill the kernels' batches on a CPU.
@@ -27,13 +34,7 @@ _MATCHES = 5
 def record(group: str, material: Material, sentences: int | None = None) -> list[Recorded]:
     """Run the group's job. `sentences` is how many a search is given at once."""
     if group in _SCHEDULES:
-        pairs = material.pairs
-        if group == "ibm4":
-            pairs = pairs.take(np.arange(min(_count(pairs.source, _WORDS[group]), len(pairs))))
-        sides, longest = (list(pairs.source.lines()), list(pairs.target.lines())), int(pairs.lengths.max())
-        with recording(GROUPS[group]) as found:
-            Aligner(_SCHEDULES[group]).fit(*sides, max_length=longest)
-        return found
+        return _align(group, material.pairs)
     if group == "lm":
         with recording(GROUPS[group]) as found:
             material.language_model.perplexity(material.pairs.target)
@@ -52,6 +53,27 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
     limit = system.search.pop_limit or DEFAULT_POP_LIMITS[system.search.algorithm]
     two_round = system.with_search({"algorithm": "two-round", "pop_limit": limit})
     return _decode(system, queries, GROUPS[group][:1]) + _decode(two_round, queries, GROUPS[group][1:])
+
+
+def _align(group: str, pairs: Bitext) -> list[Recorded]:
+    """Aligning makes the E-step's calls, and unlike training on several devices, it makes them one by one."""
+    if group == "ibm4":
+        pairs = pairs.take(np.arange(_count(pairs.source, _WORDS[group])))
+    sides = list(pairs.source.lines()), list(pairs.target.lines())
+    aligner = Aligner(_SCHEDULES[group]).fit(*sides, max_length=int(pairs.lengths.max()))
+    with recording(GROUPS[group]) as found:
+        aligner.align(*sides)
+    if group != "hmm":
+        return found
+    # Only training counts jumps, and only in batches that are not too wide.
+    counts = []
+    for each in found:
+        evidence, jumps = each.call.arrays["evidence"], each.call.arrays["jumps"]
+        if len(evidence.words) <= DENSE_WIDTH:
+            flow, weights = hmm_posteriors(evidence, jumps)[1], (evidence.steps > 0).astype(np.float32)
+            call = cast(Kernel, count_jumps).bind(evidence, jumps, jax.device_get(flow), weights)
+            counts.append(replace(each, call=call))
+    return found + counts
 
 
 def _count(text: Corpus, words: int) -> int:

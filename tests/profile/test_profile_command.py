@@ -96,13 +96,14 @@ def test_a_wrong_result_fails_the_check(cli, monkeypatch):
     assert "FAILED" in outcome.out and "differ from the CPU: model1_posteriors" in outcome.err
 
 
-def test_recording_keeps_the_fullest_call_also_inside_a_trace():
+def test_recording_keeps_the_fullest_call_and_passes_over_traces():
     def evidence(*lengths):
         lengths = np.array(lengths, np.int32)
         return Evidence(np.ones((4, 4, 2), np.float32), np.ones((4, 2), np.float32), lengths, lengths)
 
     with recording(["model1_posteriors"]) as found:
-        jax.jit(lambda x: model1_posteriors(x))(evidence(3, 2))
+        jax.eval_shape(model1_posteriors, evidence(4, 4))
+        model1_posteriors(evidence(3, 2))
         model1_posteriors(evidence(1, 0))
     (only,) = found
     assert (only.fullest, only.real, only.padded) == (13, 14, 64)
