@@ -88,7 +88,7 @@ def models(folders: Folders) -> None:
             aer(folders, PARSED, links),
             f"{_crossing_share(Links.read(links), Trees.read(trees)):.1%}",
         ]
-        small = [] if model in ("tree-hmm", "ibm3", "ibm4") else list(XLWA)
+        small = list(XLWA) if model in ("diagonal", "giza", "hmm", "default", "itg") else []
         rates = [aer(folders, corpus, aligned(folders, corpus, "--model", model)[0]) for corpus in small]
         rows.append([*row, mean(rates) if rates else ""])
     print_table("Alignment models", ["", "Parsed Hansards", "Links that cross", "XL-WA, mean"], rows)

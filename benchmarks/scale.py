@@ -12,11 +12,12 @@ _LONG_WORD = re.compile(r"(?<!\S)(?=\S{10})")
 
 
 def streaming(folders: Folders) -> None:
-    """Hansards in memory, and in shards with a pruned lexicon."""
+    """Hansards in memory, and in shards. Only Model 1 has so many pairs that they are pruned."""
     rows = []
-    for flags in [], ["--max-memory", "1500M"], ["--max-memory", "1G"], ["--max-memory", "700M"]:
-        links, cost = aligned(folders, HANSARDS, *flags)
-        rows.append([" ".join(flags) or "in memory", aer(folders, HANSARDS, links), *cost])
+    for model in ("default", "ibm1:3"):
+        for limit in [], ["--max-memory", "1G"]:
+            links, cost = aligned(folders, HANSARDS, "--model", model, *limit)
+            rows.append([" ".join([model, *limit]), aer(folders, HANSARDS, links), *cost])
     print_table("Hansards", ["", "AER", "Seconds", "GB"], rows)
 
 

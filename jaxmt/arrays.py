@@ -7,6 +7,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+_ROWS_AT_ONCE = 1 << 18
+
 
 def offsets_of(lengths: ArrayLike) -> np.ndarray:
     """Where each row starts, and then where the last one ends."""
@@ -125,7 +127,16 @@ class Ragged:
     def take(self, rows: np.ndarray) -> "Ragged":
         starts = self.offsets[rows]
         lengths = self.offsets[rows + 1] - starts
-        return Ragged.from_lengths(self.values[ranges(starts, lengths)], lengths)
+        if len(rows) <= _ROWS_AT_ONCE:
+            return Ragged.from_lengths(self.values[ranges(starts, lengths)], lengths)
+        # An index for a whole corpus would take several times the memory of the result.
+        taken = Ragged.from_lengths(
+            np.empty((lengths.sum(), *self.values.shape[1:]), self.values.dtype), lengths
+        )
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            part = self.take(rows[first : first + _ROWS_AT_ONCE]).values
+            taken.values[taken.offsets[first] :][: len(part)] = part
+        return taken
 
     def keep(self, is_kept: np.ndarray) -> "Ragged":
         """The same rows with only the marked values."""

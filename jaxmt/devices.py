@@ -17,6 +17,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+# The first is the default. The CPU stays at hand for `jaxmt profile --check`.
+_PLATFORMS = {"cpu": "cpu", "gpu": "cuda,cpu", "tpu": "tpu,cpu"}
 _BYTES_FOR_CPU_BATCH = 2 << 30
 _MOST_HALVINGS = 6
 
@@ -26,7 +28,7 @@ _halvings = 0
 def choose_device(kind: str) -> None:
     """Call before any kernel has run."""
     before = jax.config.values["jax_platforms"]
-    jax.config.update("jax_platforms", "cuda" if kind == "gpu" else kind)
+    jax.config.update("jax_platforms", _PLATFORMS[kind])
     try:
         found = jax.default_backend()
     except (RuntimeError, AssertionError):

@@ -1,7 +1,7 @@
 """Sentence pairs as padded batches of a few fixed shapes, with every cell's word pair looked up once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -24,8 +24,8 @@ MAX_WORDS = 2048
 _WIDTHS = (16, 32, 64, DENSE_WIDTH, 256, 512, 1024, MAX_WORDS)
 # Each further width costs compilation, and is kept only where it saves so many cells of padding.
 _FURTHER_WIDTHS = (8, 12, 20, 24, 28, 40, 48, 56, 80, 96)
-_LEAST_CELLS_SAVED = 2_500_000
-_BATCH_CELLS = 1 << 16
+_LEAST_CELLS_SAVED = 6_000_000
+_BATCH_CELLS = 1 << 17
 _FEW_PAIRS = 8
 _CELLS_FOR_FREQUENT_PAIR = 48
 
@@ -201,6 +201,12 @@ def _batches(
     return [
         batch for batches in map_in_threads(of_width, np.unique(width_of_row).tolist()) for batch in batches
     ]
+
+
+def firsts_first(kinds: Sequence[Hashable]) -> list[int]:
+    """An order that begins with one of each kind, so that threads compile different shapes at once."""
+    firsts = {kind: number for number, kind in reversed(list(enumerate(kinds)))}
+    return sorted(range(len(kinds)), key=lambda number: firsts[kinds[number]] != number)
 
 
 def _number_cells(batches: list[Batch], source_words: int, target_words: int) -> np.ndarray:

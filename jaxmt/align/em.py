@@ -6,6 +6,7 @@ With back-off, every cell remembers its share of the counts. That allows increme
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import numpy as np
@@ -20,6 +21,8 @@ from jaxmt.align.settings import Recipe, Stage
 from jaxmt.align.tables import Tables
 from jaxmt.checkpoints import Checkpoint
 from jaxmt.progress import progress, record
+from jaxmt.resources import release_memory
+from jaxmt.runtime import in_background
 from jaxmt_kernels import lexical
 from jaxmt_kernels.tallies import summed
 
@@ -60,13 +63,14 @@ class Trainer:
             models = models_of(self.recipe, stage.model)
             with progress(f"Training {stage.model}", end - len(self._updates)) as advance:
                 if self._updates:
-                    self.tables.update(*self._lexical_counts())
+                    self._maximize()
+                release_memory()
                 self._start(stage.model, models)
                 while len(self._updates) < end:
                     update = self._update(stage, models, first=end - count, is_last=end == sum(counts))
-                    saved.save(len(self._updates), update)
-                    if len(self._updates) < end:
-                        self.tables.update(*self._lexical_counts())
+                    with in_background(partial(saved.save, len(self._updates), update)):
+                        if len(self._updates) < end:
+                            self._maximize()
                     advance(1)
 
     def _update(self, stage: Stage, models: Sequence[Model], first: int, is_last: bool) -> Update:
@@ -89,6 +93,9 @@ class Trainer:
         shares = {number: self._shares[number] for number in numbers if number in self._shares}
         self._updates.append(Update(counts.words, counts.models))
         return Update(counts.words, counts.models, shares, self._pairs, self.parameters, self._partners)
+
+    def _maximize(self) -> None:
+        self.tables.update(*self._lexical_counts())
 
     def _recent(self, first: int) -> list[Update]:
         return [update for update in self._updates[max(first, 0) :] if update]
@@ -116,11 +123,9 @@ class Trainer:
         ):
             return dict.fromkeys(numbers, Purpose.COUNTS)
         # Leaving out a rare width saves compiling for it.
-        lines: Counter[int] = Counter()
-        for batch in (self.grid.batches[number] for number in numbers):
-            lines[batch.width] += len(batch.rows)
-        least = _LEAST_SHARE_OF_WIDTH * max(lines.values())
-        sample = [n for n in numbers if lines[self.grid.batches[n].width] >= least][:: len(self._parts)]
+        widths = Counter(self.grid.batches[number].width for number in numbers)
+        least = _LEAST_SHARE_OF_WIDTH * max(widths.values())
+        sample = [n for n in numbers if widths[self.grid.batches[n].width] >= least][:: len(self._parts)]
         is_only_a_start = not is_last and len(self._parts) == _MOST_PARTS
         others = dict.fromkeys([] if is_only_a_start else numbers, Purpose.POSTERIORS)
         return others | dict.fromkeys(sample, Purpose.COUNTS)

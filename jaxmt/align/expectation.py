@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmt import hosts
 from jaxmt.align.accumulation import Job, Tallies, accumulate
-from jaxmt.align.batching import Batch
+from jaxmt.align.batching import Batch, firsts_first
 from jaxmt.align.models import MODELS
 from jaxmt.align.models.base import Model, Parameters, Purpose
 from jaxmt.align.settings import Recipe
@@ -46,6 +46,7 @@ def expect(
     """`purposes` names the batches. Their `shares` are replaced, unless only first counts are wanted."""
     recipe, batches = tables.recipe, tables.grid.batches
     numbers = [number for number in purposes if hosts.is_own(number)]
+    numbers = [numbers[at] for at in firsts_first([(batches[n].width, purposes[n]) for n in numbers])]
     jobs = []
     for number in numbers:
         batch = batches[number]._replace(rows=None)  # type: ignore[arg-type]

@@ -10,6 +10,7 @@ from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.settings import Recipe
 from jaxmt.align.trained import TrainedModel, blended, renumbered
 from jaxmt.checkpoints import Checkpoint
+from jaxmt.resources import release_memory
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
 from jaxmt_kernels.alignment import DENSE_WIDTH
@@ -59,6 +60,7 @@ def train_beside(
     trainer.run(checkpoint)
     lexicon, parameters = trainer.lexicon(), trainer.parameters
     del trainer
+    release_memory()
     lexicon = kept + lexicon if kept else lexicon
     vocabularies = [side.vocabulary for side in lexicon.sides]
     model = TrainedModel(recipe, lexicon, renumbered(parameters, grid.vocabularies, vocabularies))

@@ -33,7 +33,8 @@ class LmFeature:
     def of_classes(cls, corpus: Corpus, classes: np.ndarray, order: int) -> "LmFeature":
         """Estimate a model of the corpus with each word replaced by its class."""
         names = Vocabulary(str(number) for number in range(classes.max() + 1))
-        text = Corpus(corpus.sentences.with_values(classes[corpus.sentences.values]), names)
+        # Words that are spelled alike count as one, so the text needs no copy.
+        text = Corpus(corpus.sentences, Vocabulary(map(str, classes.tolist())))
         model = LanguageModel(estimate(text, order, expect_fallback=True))
         return cls(model, WordClasses(corpus.vocabulary, model.ids(names.words)[classes]))
 

@@ -7,6 +7,7 @@ from itertools import count, islice
 import numpy as np
 
 from jaxmt.arrays import Ragged
+from jaxmt.counting import word_counts
 from jaxmt.errors import InputError
 from jaxmt.text.numbering import Numbering
 from jaxmt.text.reader import PathLike, composed, read_blocks
@@ -58,7 +59,7 @@ class Corpus:
         return len(self.sentences)
 
     def word_counts(self) -> np.ndarray:
-        return np.bincount(self.sentences.values, minlength=len(self.vocabulary))
+        return word_counts(self.sentences, len(self.vocabulary))
 
     def take(self, rows: np.ndarray) -> "Corpus":
         """Some of the sentences, with the same word ids."""

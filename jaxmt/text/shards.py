@@ -10,6 +10,7 @@ import numpy as np
 from jaxmt.arrays import Ragged
 from jaxmt.checkpoints import digest, no_room
 from jaxmt.resources import memory_budget, temp_folder
+from jaxmt.runtime import map_in_threads
 from jaxmt.text.bitext import Bitext, read_sides
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.numbering import Numbering
@@ -130,9 +131,8 @@ class Shards:
             part = self._sides.take(self.rows(shard))
             return Bitext(part.source.renumbered(), part.target.renumbered())
         (start, *first_words), stop = self._starts[shard].tolist(), int(self._starts[shard + 1, 0])
-        bitext = Bitext(
-            *(side.rows(start, stop, at) for side, at in zip(self._sides, first_words, strict=True))
-        )
+        sides = zip(self._sides, first_words, strict=True)
+        bitext = Bitext(*map_in_threads(lambda side: side[0].rows(start, stop, side[1]), sides))
         if len(self) == 1:
             self._whole = self._sides = bitext
         return bitext

@@ -149,9 +149,9 @@ def test_neither_batch_nor_weights_change_the_compiled_search(tmp_path):
     decoder = toy.decoder(stack_size=1)
     lines = [toy.phrase("abcdq", toy.random.integers(1, 40)) for _ in range(300)]
     together = decoder.decode(Corpus.from_lines(lines), toy.weights)
-    compiled = stack_search.jitted._cache_size()
+    compiled = len(stack_search.executables)
     for row in range(0, 300, 25):
         alone = decoder.decode(Corpus.from_lines([lines[row]]), toy.weights)
         assert (alone.text().words(0), alone.scores[0]) == (together.text().words(row), together.scores[row])
     decoder.decode(Corpus.from_lines(lines[:5]), toy.weights * 2)
-    assert stack_search.jitted._cache_size() == compiled
+    assert len(stack_search.executables) == compiled
