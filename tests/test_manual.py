@@ -1,0 +1,57 @@
+"""The README's commands and the Python page run as they are written, and the manual's links lead somewhere."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from jaxmt.pipeline.demo import _phrasebook
+from jaxmt.text.reader import read_lines
+from jaxmt.text.writer import write_lines
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code(page, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL))
+
+
+@pytest.fixture
+def own_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for part in ("train", "tune", "test"):
+        for language, lines in zip(("es", "en"), _phrasebook(part), strict=True):
+            write_lines(f"{part}.{language}", lines)
+
+
+def test_the_readmes_commands(cli, own_files):
+    commands = [shlex.split(line, comments=True) for line in code("README.md", "sh").splitlines()]
+    ours = [words[1:] for words in commands if words[:1] == ["jaxmt"]]
+    assert len(ours) == 5
+    for words in ours:
+        status, _, err = cli(*words)
+        assert status == 0, err
+    assert len(read_lines("links.txt")) == len(read_lines("train.es"))
+    assert json.loads(cli("evaluate", "test.out", "test.en", "--json").out)["bleu"] > 20
+    report = Path("model/report.html").read_text("utf-8")
+    assert "word-hmm" in report and "Tuning" in report and read_lines("tune.en")[0] in report
+
+
+def test_the_python_page(own_files):
+    names = {}
+    exec(code("docs/python.md", "python"), names)
+    assert (2, 3) in names["found"].links and "taxi" in names["each"].text and names["match"].distance
+    assert all("<svg" in names[result]._repr_html_() for result in ("found", "each", "match"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_pages_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
