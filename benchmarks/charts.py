@@ -11,7 +11,9 @@ from jaxmt.text.reader import read_lines
 def chart_search(folders: Folders) -> None:
     """Speed against model score on Moses's hierarchical BTEC model."""
     ini = folders.reference / "btec/hiero/moses.ini"
-    rows = [search_row(folders, ini, f"cube, pop limit {pops}", pop_limit=pops) for pops in (96, 256, 512)]
+    rows = [
+        search_row(folders, ini, f"cube, pop limit {pops}", pop_limit=pops) for pops in (96, 256, 384, 512)
+    ]
     rows += [
         search_row(
             folders, ini, f"two-round, {count} a word", algorithm="two-round", derivations_per_word=count

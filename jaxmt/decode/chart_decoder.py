@@ -1,7 +1,7 @@
 """The chart decoder: batches sentences, parses them, searches the charts, and reads the result."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ from jaxmt.decode.first_round import chart_scores, reached_cells
 from jaxmt.decode.forest import best_derivations, n_best_derivations
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
-from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
+from jaxmt.decode.settings import SearchSettings
 from jaxmt.devices import map_on_devices, scaled, worker_count
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.corpus import Corpus
@@ -42,13 +42,14 @@ class Applicable(NamedTuple):
 
 class ChartDecoder:
     max_words = 256
+    pop_limits: ClassVar = {"cube": 384, "two-round": 160}
 
     def __init__(self, model: ChartModel, settings: SearchSettings) -> None:
         enable_compilation_cache()
         self.model, self.settings, self.features = model, settings, model.features
         self._output = OutputWords.of(model.table.target_vocabulary, model.language_models)
         self._models = {name: model.language_models[name].model for name in model.guesses}
-        self._pops = settings.pop_limit or DEFAULT_POP_LIMITS[settings.algorithm]
+        self._pops = settings.pop_limit or self.pop_limits[settings.algorithm]
 
     @property
     def _cells(self) -> int:

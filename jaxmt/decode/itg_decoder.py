@@ -3,6 +3,8 @@
 A join's score depends on the words on both sides of its cut, so each cut gets two rules of its own.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from jaxmt.arrays import Ragged, ranges
@@ -18,6 +20,9 @@ from jaxmt.text.corpus import Corpus
 
 
 class ItgDecoder(ChartDecoder):
+    # A cell has fewer kinds of rule than a hierarchical grammar gives it.
+    pop_limits: ClassVar = {"cube": 256, "two-round": 160}
+
     def __init__(self, model: ItgModel, settings: SearchSettings) -> None:
         self._itg = model
         super().__init__(self._chart_model(self._blocks(Ragged.from_lists([]), settings.max_span)), settings)

@@ -14,7 +14,6 @@ CHART_SETTINGS = (
     "label_matching",
     "labels_per_rule",
 )
-DEFAULT_POP_LIMITS = {"cube": 256, "two-round": 160}
 
 
 class SearchSettings(BaseModel):

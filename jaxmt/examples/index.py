@@ -57,7 +57,8 @@ class ExampleIndex:
             classes, queries = self._word_classes(), Sentences(ids, self._query_classes(words, ids))
         else:
             classes, queries = np.zeros(len(self.source.vocabulary), np.int32), Sentences(ids, ids)
-        request = Request(k, cost, threshold, scope, classes)
+        # Word 0 stands where a path has no word, and a memory of empty lines does not have it.
+        request = Request(k, cost, threshold, scope, classes if len(classes) else np.zeros(1, np.int32))
         return (self._longest_beginnings if scope is Scope.BEGINNING else self._nearest)(queries, request)
 
     def _nearest(self, queries: Sentences, request: Request) -> list[list[Found]]:

@@ -88,8 +88,6 @@ class Trellis:
         width = width_for(queries.words.lengths.max())
         tables = kernel.Words(*(padded_to(rows.padded(width, -1), batch_size(width)) for rows in queries))
         savings = kernel.Savings(*(2 * cost.edit - np.array([0, cost.within_class, cost.edit], np.int16)))
-        # The start state's word is 0, which a memory of empty lines does not have.
-        classes = classes if len(classes) else np.zeros(1, np.int32)
         usual, spare = _CELLS_A_PASS // width, kernel.block_size(width)
         starts = np.flatnonzero(run_starts(np.cumsum(columns + 1) // (usual * 3 // 4)))
         for start, stop in pairwise([*starts.tolist(), len(query)]):

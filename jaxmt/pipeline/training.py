@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.linking import link_stage
 from jaxmt.pipeline.model_folder import KIND, System
-from jaxmt.pipeline.reporting import log_test_score, write_report
+from jaxmt.pipeline.reporting import REPORT, log_test_score, write_report
 from jaxmt.pipeline.stages import Stages, file_digest
 from jaxmt.pipeline.systems import SYSTEMS
 from jaxmt.pipeline.training_text import read_training_text
@@ -99,7 +100,8 @@ def _train(config: Config, output: PathLike, recorded: Recording) -> Translator:
     translator = Translator.load(output, examples=config.examples.method)
     if test_text:
         log_test_score(translator, test_text, preparation.target)
-    write_report(output, translator, samples, recorded, stored.settings.get("tuning_bleu", []))
+    if stages.digests != stages.earlier.settings.get("stages") or not Path(output, REPORT).exists():
+        write_report(output, translator, samples, recorded, stored.settings.get("tuning_bleu", []))
     return translator
 
 

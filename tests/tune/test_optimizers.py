@@ -75,22 +75,24 @@ def test_optimizers_reach_the_true_weights_bleu_and_follow_their_seed(optimize):
 class ScriptedDecoder:
     """Gives a new translation each round, whatever the weights."""
 
-    features, max_words = Features({UNKNOWN_WORDS: 1, "other": 2}), 10
+    features, max_words = Features({UNKNOWN_WORDS: 1, "other": 3}), 10
 
     def __init__(self, translations):
         self.translations, self.weights = iter(translations), []
 
     def decode(self, text, weights, n_best, distinct):
         self.weights.append(weights)
-        found = Corpus.from_lines([next(self.translations)])
-        features, none = np.array([[0, len(self.weights), 0]]), Ragged.from_lists([[]])
-        return NBest(found.vocabulary, np.zeros(1, int), np.zeros(1), features, found.sentences, *[none] * 3)
+        found, none = Corpus.from_lines([next(self.translations), "z"]), Ragged.from_lists([[], []])
+        features = np.array([[0, len(self.weights), 0, 7], [0, 0, 1, 7]])
+        return NBest(found.vocabulary, np.zeros(2, int), np.zeros(2), features, found.sentences, *[none] * 3)
 
 
 def test_the_weights_that_decoded_best_are_kept(monkeypatch):
-    monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=2)])
+    monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=3)])
     decoder, text = ScriptedDecoder(["a b x y z", "a b c d e", "a b c y z"]), Corpus.from_lines(["a b c d e"])
-    tuned = rounds.tune_weights(decoder, text, [text], np.ones(3), TuneSettings(optimizer="mert", rounds=3))
+    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=3))
     assert tuned.curve[0] < tuned.curve[2] < tuned.curve[1] == pytest.approx(100)
     assert tuned.weights.tolist() == decoder.weights[1].tolist() != decoder.weights[2].tolist()
     assert tuned.weights[0] == 1
+    # The last feature never varies, so its weight keeps its share.
+    assert [weights[3] for weights in decoder.weights] == pytest.approx([1 / 3] * 3)
