@@ -21,6 +21,7 @@ from jaxmt.errors import InputError
 from jaxmt.resources import temp_folder
 from jaxmt.storage import Stored, load_folder, save_folder
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.writer import temporary_sibling
 
 _KIND, _EARLIER = "checkpoint", "earlier checkpoints"
 _KEPT_SECONDS = 14 * 24 * 3600
@@ -52,6 +53,10 @@ def resumable() -> Iterator[None]:
     try:
         yield
         _clean_up(_used)
+    except BrokenPipeError:
+        # The reader has all that it wanted.
+        _clean_up(_used)
+        raise
     finally:
         _used = None
 
@@ -94,6 +99,8 @@ class Checkpoint:
                 self._path.parent.mkdir(mode=0o700, exist_ok=True)
                 earlier = [path.name for path in _used or () if path.exists()]
                 save_folder(self._path, _KIND, Stored(stored.settings | {_EARLIER: earlier}, stored.arrays))
+            except FileNotFoundError:
+                pass  # An equal run has just finished, and has cleaned up.
             except OSError as error:
                 raise no_room(error) from None
 
@@ -119,8 +126,10 @@ def _folder() -> Path:
 
 
 def _remove(path: Path) -> None:
-    """With what a kill has left of an earlier save."""
-    for folder in [path, *path.parent.glob(f".{path.name}.*")]:
+    """At once, so that no half of it is ever found, and with what a kill has left of an earlier save."""
+    with suppress(OSError):
+        path.rename(temporary_sibling(path))
+    for folder in path.parent.glob(f".{path.name}.*"):
         shutil.rmtree(folder, ignore_errors=True)
 
 

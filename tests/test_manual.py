@@ -1,4 +1,4 @@
-"""The README's commands and the Python page run as they are written, and the manual's links lead somewhere."""
+"""The commands of the README and the Python page run as written, and no link of the manual is broken."""
 
 import json
 import re

@@ -143,9 +143,11 @@ class CorpusAligner:
     def _parses(self, shard: int, bitext: Bitext) -> Parses | None:
         if self._trees is None:
             return None
-        return Parses.of(
-            self._trees if len(self._shards) == 1 else self._trees.take(self._shards.rows(shard)), bitext
-        )
+        if len(self._shards) == 1:
+            return Parses.of(self._trees, bitext)
+        rows = self._shards.rows(shard)
+        name = f"{self._trees.name}, counting from its line {rows[0] + 1}"
+        return Parses.of(replace(self._trees.take(rows), name=name), bitext)
 
     def _checkpoint(self, recipe: Recipe, priors: Lexicon | None, earlier: TrainedModel | None) -> Checkpoint:
         if not is_resumable():

@@ -171,10 +171,6 @@ class Translator:
         }
         return map(bracketed, texts, found.nodes.tolist(), repeat(names))
 
-    def _texts(self, found: NBest, sources: Corpus | None = None) -> list[str]:
-        """With a space between all tokens, so that positions fit."""
-        return list(map(" ".join, self._words(found, sources)))
-
     def _words(self, found: NBest, sources: Corpus | None) -> list[list[str]]:
         """Each translation's tokens in their full forms. Unknown words are spelt as in `sources`."""
         is_copied = found.is_copied.values

@@ -129,6 +129,16 @@ def test_a_killed_training_goes_on_to_the_same_model(cli, corpus, tmp_path):
     assert not any((tmp_path / "temp").iterdir())
 
 
+def test_equal_runs_at_once_leave_one_whole_result(cli, corpus, tmp_path):
+    runs = [
+        subprocess.Popen([*JAXMT, "-q", *corpus[0], "--save", tmp_path / "saved", "-o", tmp_path / "links"])
+        for _ in "ab"
+    ]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert cli(*corpus[0], "--load", tmp_path / "saved").out == (tmp_path / "links").read_text()
+    assert not any((tmp_path / "temp").iterdir())
+
+
 def test_a_full_disk_is_named(cli, corpus, monkeypatch):
     def fail(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -163,7 +173,9 @@ def test_counts_stay_accurate_over_a_billion_tokens():
 
 
 def test_four_devices_give_the_links_of_one(cli, corpus):
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    environment = os.environ | {
+        "XLA_FLAGS": f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
+    }
     found = subprocess.run([*JAXMT, *corpus[0]], env=environment, capture_output=True, text=True, check=True)
     assert agreement(found.stdout, cli(*corpus[0]).out) >= 0.999
 
