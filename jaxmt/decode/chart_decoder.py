@@ -16,7 +16,7 @@ from jaxmt.decode.first_round import chart_scores, reached_cells
 from jaxmt.decode.forest import best_derivations, n_best_derivations
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
-from jaxmt.decode.settings import SearchSettings
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
 from jaxmt.devices import map_on_devices, scaled, worker_count
 from jaxmt.runtime import enable_compilation_cache
 from jaxmt.text.corpus import Corpus
@@ -42,7 +42,7 @@ class Applicable(NamedTuple):
 
 class ChartDecoder:
     max_words = 256
-    pop_limits: ClassVar = {"cube": 384, "two-round": 160}
+    pop_limits: ClassVar = DEFAULT_POP_LIMITS
 
     def __init__(self, model: ChartModel, settings: SearchSettings) -> None:
         enable_compilation_cache()

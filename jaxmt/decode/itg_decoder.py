@@ -21,7 +21,7 @@ from jaxmt.text.corpus import Corpus
 
 class ItgDecoder(ChartDecoder):
     # A cell has fewer kinds of rule than a hierarchical grammar gives it.
-    pop_limits: ClassVar = {"cube": 256, "two-round": 160}
+    pop_limits: ClassVar = ChartDecoder.pop_limits | {"cube": 256}
 
     def __init__(self, model: ItgModel, settings: SearchSettings) -> None:
         self._itg = model

@@ -14,6 +14,7 @@ CHART_SETTINGS = (
     "label_matching",
     "labels_per_rule",
 )
+DEFAULT_POP_LIMITS = {"cube": 384, "two-round": 160}
 
 
 class SearchSettings(BaseModel):
