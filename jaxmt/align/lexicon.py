@@ -94,6 +94,14 @@ class Lexicon:
         counts = np.concatenate([part.with_tables(tables).counts for part in (self, other)], axis=1)
         return Lexicon.summing(sides, np.concatenate([self.pairs, np.stack(other_pairs)], axis=1), counts)
 
+    def __sub__(self, part: "Lexicon") -> "Lexicon":
+        """Without counts that were added before. Pruning and rounding may have taken some already."""
+        negated = [Words(side.vocabulary, *map(np.negative, side[1:])) for side in part.sides]
+        rest = self + Lexicon(negated, part.pairs, -part.counts)
+        sides = [Words(side.vocabulary, *(np.maximum(x, 0) for x in side[1:])) for side in rest.sides]
+        kept = np.flatnonzero(rest.counts.max(axis=0) > 0)
+        return Lexicon(sides, rest.pairs[:, kept], np.maximum(rest.counts[:, kept], 0))
+
     def pruned(self, size: int) -> "Lexicon":
         """At most so many pairs: those with most counts for their rarer word. The words' totals stay."""
         if self.pairs.shape[1] <= size:

@@ -1,8 +1,8 @@
 """Training one model on a corpus of many shards, with one shard in memory at a time.
 
 With back-off, new words can be learned at any time. So one pass does: each shard is trained beside the counts
-of all before it. Without back-off, a pair that a lexicon lacks stays at zero, so each iteration is a pass
-that reads the last one's lexicon and writes a new one.
+of all before it. The first had none, so it is trained again at the end. Without back-off, a pair that a
+lexicon lacks stays at zero, so each iteration is a pass from the last one's lexicon to a new one.
 """
 
 import logging
@@ -43,7 +43,8 @@ def train_on_shards(
             for s in recipe.stages
             for _ in range(s.iterations or MODELS[s.model].iterations)
         ]
-    saved = [checkpoint.beside("visit", hosts.number(), visit) for visit in range(len(passes) * shards)]
+    visits = len(passes) * shards + recipe.backoff
+    saved = [checkpoint.beside("visit", hosts.number(), visit) for visit in range(visits)]
     given = known_counts(recipe, priors, earlier)
     done, model, last_pass = _restored(saved, recipe)
     if not done:
@@ -52,7 +53,12 @@ def train_on_shards(
     with progress(f"Training on {shards} shards", len(saved) - done) as advance:
         for visit in range(done, len(saved)):
             number, shard = divmod(visit, shards)
-            if number and shard == 0 and model:
+            if number and recipe.backoff:
+                number = 0
+                if model and last_pass:
+                    rest = model.lexicon - last_pass
+                    model = replace(model, lexicon=rest + given if given else rest)
+            elif number and shard == 0 and model:
                 last_pass = _finished(model.lexicon, recipe)
                 model = replace(model, lexicon=last_pass.emptied() + given if given else last_pass.emptied())
             if grid := grid_of(shard):
@@ -63,6 +69,9 @@ def train_on_shards(
                     model = train_beside(grid, own, kept if recipe.backoff else last_pass, kept, model)
                 del grid, kept
                 model = replace(model, recipe=recipe, lexicon=model.lexicon.pruned(most_pairs))
+            if recipe.backoff and visit == 0:
+                # What the last visit takes out again.
+                last_pass = model.lexicon if model else given
             if model:
                 arrays = nested("model", model.to_arrays())
                 saved[visit].save(
