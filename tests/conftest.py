@@ -11,8 +11,6 @@ from jaxmt.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 os.environ.setdefault("JAXMT_CACHE", str(ROOT / ".pytest_cache" / "jaxmt"))
-# Tests have many shapes and little data, so compiling takes most of their time.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 
 @pytest.fixture(scope="session")

@@ -173,9 +173,7 @@ def test_counts_stay_accurate_over_a_billion_tokens():
 
 
 def test_four_devices_give_the_links_of_one(cli, corpus):
-    environment = os.environ | {
-        "XLA_FLAGS": f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
-    }
+    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
     found = subprocess.run([*JAXMT, *corpus[0]], env=environment, capture_output=True, text=True, check=True)
     assert agreement(found.stdout, cli(*corpus[0]).out) >= 0.999
 

@@ -40,6 +40,7 @@ def quality(lines):
     return score_translations(lines, [SOURCES[400:]]).score
 
 
+@pytest.mark.slow
 def test_hiero_is_filtered_and_exported_without_a_change(cli, train, decode, tmp_path):
     train("--system", "hiero")
     whole = decode()
@@ -50,6 +51,7 @@ def test_hiero_is_filtered_and_exported_without_a_change(cli, train, decode, tmp
     assert decode() == whole
 
 
+@pytest.mark.slow
 def test_tree_hmm_links_and_labelled_rules_work_together(train, decode, tmp_path):
     assert "Training tree-hmm" in train(
         "--system", "syntax", "--aligner", "tree-hmm", "--trees", tmp_path / "trees"

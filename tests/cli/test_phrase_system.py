@@ -132,6 +132,7 @@ def test_an_export_read_back_translates_alike(cli, train, texts, model, tmp_path
     assert ours.count("\n") == 60
 
 
+@pytest.mark.slow
 def test_given_links_text_and_arpa_files_become_features(cli, tmp_path):
     for name, lines in {"s": ["a b"], "t": ["x y"], "links": ["0-1 1-0"], "more": ["y x"]}.items():
         write_lines(tmp_path / name, lines)

@@ -88,6 +88,7 @@ def test_the_memory_takes_and_gives_raw_text(cli, model, tmp_path):
         ]
 
 
+@pytest.mark.slow
 def test_further_texts_are_prepared_like_the_corpus(cli, folder, model, tmp_path):
     write_lines(tmp_path / "filter", ["NECESITO un Taxi."])
     write_lines(tmp_path / "more", ["Taxis, PLEASE!"])

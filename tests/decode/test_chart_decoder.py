@@ -275,6 +275,7 @@ def test_a_sentence_that_is_cut_into_pieces_has_one_tree(tmp_path):
     assert tops[:, 2].tolist() == [0, *tops[:-1, 3]] and tops[-1, 3] == len(found.words[0])
 
 
+@pytest.mark.slow
 def test_unknown_words_can_be_dropped(tmp_path):
     toy = Toy(22, tmp_path)
     found = toy.decoder(unknown_words="drop").decode(Corpus.from_lines(["c d", "<s> </s>"]), toy.weights)

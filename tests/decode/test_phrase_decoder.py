@@ -107,6 +107,7 @@ def test_a_wide_beam_finds_what_enumeration_finds(tmp_path, seed, limit):
         assert found.features @ toy.weights == pytest.approx(found.scores, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_option_limit_keeps_the_best_estimates(tmp_path):
     toy = Toy(0, tmp_path)
     word = max("abcd", key=lambda word: sum(source == word for source, _ in toy.pairs))
@@ -128,6 +129,7 @@ def test_the_threshold_prunes(tmp_path):
 
 
 @pytest.mark.parametrize(("limit", "lengths"), [(4, [31, 33, 64, 65, 256, 600, 0, 2]), (-1, [12, 16])])
+@pytest.mark.slow
 def test_the_narrowest_beam_covers_any_length_within_the_limit(tmp_path, limit, lengths):
     toy = Toy(2, tmp_path)
     toy.weights[11] = -0.5  # Rewards jumps, which invites dead ends.

@@ -117,6 +117,7 @@ def test_a_large_memory_with_rare_words_and_many_ties():
     check(memory, sources, ["w1 w0 w2 rare1", "w0 w0", "new"], 9000, "edit")
 
 
+@pytest.mark.slow
 def test_an_example_longer_than_a_pass():
     long = " ".join(["a", "b"] * 7_000)
     found = TranslationMemory([long, "c"], ["x", "y"]).match("b a c", 2)

@@ -78,6 +78,7 @@ def test_all_three_dialects_give_one_model(ini):
     ]
 
 
+@pytest.mark.slow
 def test_pharaohs_flags(cli, ini, tmp_path):
     def decoded(*flags):
         found = cli("decode", "-f", ini(PHARAOH), *flags, stdin="casa roja\n")
@@ -149,6 +150,7 @@ def test_broken_files_are_named(ini, tmp_path, name, content, message):
         load_moses(ini(MOSES))
 
 
+@pytest.mark.slow
 def test_the_search_matches_moses_on_btec(shared):
     translator = Translator.from_moses(shared("reference/btec/phrase/moses.ini"))
     found = [best for (best,) in translator.n_best(read_lines(shared("data/btec-zh-en/test.zh")), 1)]

@@ -60,6 +60,7 @@ def test_on_a_corpus(cli, tmp_path):
     assert units == {"score_text": 7 + 2 * 3, "viterbi": 8 * 2}
 
 
+@pytest.mark.slow
 def test_on_a_model(cli, tmp_path):
     bitext, links = generated_pairs(30, 4)
     for name, lines in {
