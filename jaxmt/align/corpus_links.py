@@ -56,6 +56,7 @@ class CorpusAligner:
         if cells > min(room // _BYTES_A_CELL, _MOST_CELLS):
             count = -(-cells // min(int(room * (1 - _LEXICON_SHARE) / _BYTES_A_CELL), _MOST_CELLS))
             shards.cut(map(padded_cells, shards.lengths()), cells // count + 1)
+        self._cells_a_shard = cells // len(shards)
         self._grid: Grid | None = None
 
     def train(
@@ -74,7 +75,14 @@ class CorpusAligner:
             self._grid, checkpoint = None, self._checkpoint(recipe, priors, earlier)
             if len(self._shards) > 1:
                 return train_on_shards(
-                    self._grid_of, len(self._shards), recipe, priors, earlier, self._most_pairs, checkpoint
+                    self._grid_of,
+                    len(self._shards),
+                    self._cells_a_shard,
+                    recipe,
+                    priors,
+                    earlier,
+                    self._most_pairs,
+                    checkpoint,
                 )
             self._grid = self._grid_of(0)
             assert self._grid is not None

@@ -1,8 +1,8 @@
 """Training one model on a corpus of many shards, with one shard in memory at a time.
 
 With back-off, new words can be learned at any time. So one pass does: each shard is trained beside the counts
-of all before it. The first had none, so it is trained again at the end. Without back-off, a pair that a
-lexicon lacks stays at zero, so each iteration is a pass from the last one's lexicon to a new one.
+of all before it. The first had none, so a small one is trained again at the end. Without back-off, a pair
+that a lexicon lacks stays at zero, so each iteration is a pass that writes a new lexicon.
 """
 
 import logging
@@ -25,10 +25,14 @@ from jaxmt_kernels import lexical
 
 log = logging.getLogger(__name__)
 
+# Training a larger shard again would lose more, on the words that only it has, than it gains.
+_CELLS_TO_LEARN_ALONE = 1 << 25
+
 
 def train_on_shards(
     grid_of: Callable[[int], Grid | None],
     shards: int,
+    cells_a_shard: int,
     recipe: Recipe,
     priors: Lexicon | None,
     earlier: TrainedModel | None,
@@ -43,7 +47,8 @@ def train_on_shards(
             for s in recipe.stages
             for _ in range(s.iterations or MODELS[s.model].iterations)
         ]
-    visits = len(passes) * shards + recipe.backoff
+    revisits = recipe.backoff and cells_a_shard < _CELLS_TO_LEARN_ALONE
+    visits = len(passes) * shards + revisits
     saved = [checkpoint.beside("visit", hosts.number(), visit) for visit in range(visits)]
     given = known_counts(recipe, priors, earlier)
     done, model, last_pass = _restored(saved, recipe)
@@ -69,7 +74,7 @@ def train_on_shards(
                     model = train_beside(grid, own, kept if recipe.backoff else last_pass, kept, model)
                 del grid, kept
                 model = replace(model, recipe=recipe, lexicon=model.lexicon.pruned(most_pairs))
-            if recipe.backoff and visit == 0:
+            if revisits and visit == 0:
                 # What the last visit takes out again.
                 last_pass = model.lexicon if model else given
             if model:
