@@ -129,6 +129,11 @@ def gathered(arrays: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
     return [list(np.load(io.BytesIO(row[:size])).values()) for row, size in zip(rows, sizes, strict=True)]
 
 
+def last_in_common(is_true: Sequence[bool]) -> int:
+    """The last place that is true on every host. There must be one."""
+    return int(np.flatnonzero(np.all(gathered([np.array(is_true)]), axis=(0, 1)))[-1])
+
+
 @contextmanager
 def _noticing_losses() -> Iterator[None]:
     try:

@@ -42,7 +42,7 @@ class Updates:
         """An entry for each update that all hosts have finished. Only the last round's are still there."""
         found = [checkpoint.load() for checkpoint in self._all]
         is_whole = [all(found[max(done - self._parts, 0) : done]) for done in range(len(found) + 1)]
-        done = int(np.flatnonzero(np.all(hosts.gathered([np.array(is_whole)]), axis=(0, 1)))[-1])
+        done = hosts.last_in_common(is_whole)
         if done:
             log.info(f"Going on after update {done} of {len(found)}")
         first = max(done - self._parts, 0)

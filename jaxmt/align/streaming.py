@@ -93,8 +93,7 @@ def train_on_shards(
 def _restored(saved: list[Checkpoint], recipe: Recipe) -> tuple[int, TrainedModel | None, Lexicon | None]:
     """After the last visit of a shard that all hosts have finished."""
     found = [checkpoint.load() for checkpoint in saved]
-    is_there = np.array([True, *(stored is not None for stored in found)])
-    done = int(np.flatnonzero(np.all(hosts.gathered([is_there]), axis=(0, 1)))[-1])
+    done = hosts.last_in_common([True, *(stored is not None for stored in found)])
     if not done or not (stored := found[done - 1]):
         return 0, None, None
     log.info(f"Going on after {done} of {len(saved)} visits to shards")

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Float
 
 from jaxmt.arrays import Ragged, ladder, stable_order
 from jaxmt.evaluate.bleu_statistics import References
 from jaxmt.examples.decoder import Contest
 from jaxmt.examples.evidence import EVIDENCE
+from jaxmt.tune.expected_bleu import minimized
 from jaxmt.tune.pool import Candidates
 from jaxmt_kernels.expected_bleu import log_expected_bleu
 
@@ -69,14 +69,7 @@ def _ascend(
     pull: Float[Array, ""],
     candidates: tuple[Array, Array, Array],
 ) -> Float[Array, " feature"]:
-    optimizer = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS))
-
     def loss(change: Array) -> Array:
         return pull * jnp.square(change).sum() - log_expected_bleu(first + change / size, *candidates)
 
-    def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
-        update, state = optimizer.update(jax.grad(loss)(carry[0]), carry[1])
-        return carry[0] + update, state
-
-    unchanged = jnp.zeros_like(first)
-    return first + jax.lax.fori_loop(0, _STEPS, step, (unchanged, optimizer.init(unchanged)))[0] / size
+    return first + minimized(loss, jnp.zeros_like(first), _LEARNING_RATE, _STEPS) / size

@@ -4,6 +4,8 @@ Weights are measured in units of their feature's spread, and kept at a fixed len
 sets how sharp the distribution over candidates is, and keeps the objective smooth enough not to overfit.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,16 +40,21 @@ def _ascend(
     spread: Float[Array, " feature"],
     candidates: tuple[Array, Array, Array],
 ) -> Float[Array, " feature"]:
-    optimizer = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS))
-
     def loss(vector: Array) -> Array:
         direction = vector / jnp.linalg.norm(vector)
         quality = log_expected_bleu(_SHARPNESS * direction / spread, *candidates)
         return _PULL * jnp.square(direction - anchor).sum() - quality
+
+    return minimized(loss, start, _LEARNING_RATE, _STEPS) / spread
+
+
+def minimized(loss: Callable[[Array], Array], start: Array, learning_rate: float, steps: int) -> Array:
+    """Adam, with a rate that falls to zero."""
+    optimizer = optax.adam(optax.cosine_decay_schedule(learning_rate, steps))
 
     def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
         vector, state = carry
         update, state = optimizer.update(jax.grad(loss)(vector), state)
         return vector + update, state
 
-    return jax.lax.fori_loop(0, _STEPS, step, (start, optimizer.init(start)))[0] / spread
+    return jax.lax.fori_loop(0, steps, step, (start, optimizer.init(start)))[0]
