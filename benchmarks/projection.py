@@ -174,7 +174,7 @@ def _consistent_spans(links: list[Span], seed: int) -> dict[Span, Span]:
 def span_weights(folders: Folders) -> None:
     """Fit the weights of jaxmt/text/markup/span_weights.py to the first half of the help texts."""
     _, sources, references, targets = _help_texts(folders)
-    found = tag_evidence(Linker(None, ("en", "de")), sources, targets, "the targets")
+    found = tag_evidence(Linker(None, ("en", "de"), {}), sources, targets, "the targets")
     print(fitted_weights([(evidence, references[row]) for row, evidence in found if row < _TUNING_LINES]))
 
 

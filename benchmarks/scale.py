@@ -6,7 +6,7 @@ from statistics import mean
 
 from benchmarks.alignment import ALL_EUROPARL, EUROPARL, HANSARDS, aer, aligned, sides
 from benchmarks.measuring import JAXMT, Folders, print_table, run_process
-from jaxmt.align.corpus_links import align_bitext
+from jaxmt.align.fitting import align_bitext
 from jaxmt.align.settings import AlignSettings
 from jaxmt.profile.targets.devices import TARGETS
 from jaxmt.runtime.devices import assuming_device_memory

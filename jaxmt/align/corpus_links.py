@@ -18,6 +18,9 @@ from jaxmt.align.em.passes import EmInPasses
 from jaxmt.align.em.schedule import even_parts
 from jaxmt.align.em.selection import Selection
 from jaxmt.align.em.trainer import Budget, Trainer
+from jaxmt.align.encoder.evidence import Evidence, encoded
+from jaxmt.align.encoder.metric import Metric
+from jaxmt.align.encoder.model import Encoder
 from jaxmt.align.lexicon import SIDES, Lexicon
 from jaxmt.align.links.batch_links import Decoding
 from jaxmt.align.links.decoding import Decoded, LinkDecoder, warn_of_long_pairs
@@ -25,7 +28,7 @@ from jaxmt.align.links.itg import DEFAULT_WEIGHTS, count_meetings, learn_weights
 from jaxmt.align.models import models_of
 from jaxmt.align.models.base import TrainingSummary
 from jaxmt.align.pair_counts import span_for
-from jaxmt.align.settings import AlignSettings, Recipe
+from jaxmt.align.settings import Recipe
 from jaxmt.align.tables import word_rows
 from jaxmt.align.trained import ItgParameters, TrainedModel, blended, renumbered
 from jaxmt.errors import InputError
@@ -38,7 +41,6 @@ from jaxmt.runtime.threads import prefetched
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
 from jaxmt.text.files.reader import require_equal_lengths
 from jaxmt.text.gold import Gold
-from jaxmt.text.links import Links
 from jaxmt.text.shards import Shards
 from jaxmt.text.trees import Trees
 from jaxmt.text.vocabulary import Vocabulary
@@ -53,6 +55,8 @@ _LEXICON_SHARE = 0.5
 _MOST_SHARD_WORDS = 15 << 20
 # What a line costs beside its words, and how many cached cells cost as much as a word.
 _WORDS_A_LINE, _CACHED_CELLS_A_WORD = 2, 4
+# Beyond this share of the lines, evidence takes as much room as the words.
+_MOSTLY_ENCODED = 0.1
 # A first guess at the table of pairs, which spares compiling for smaller ones.
 _CELLS_A_PAIR, _USUAL_PAIRS = 3, 750_000
 _LINES_WORTH_A_MESSAGE = 100
@@ -79,7 +83,19 @@ class CorpusAligner:
         self._length_counts = longer_side_counts(shards.lengths())
         self._slots = 0
         self._only_text: DeviceText | None = None
+        self.evidence: Evidence | None = None
         self._cut(caches_cells=False)
+
+    def encode(self, encoder: Encoder, most_pairs: int | None, metric: Metric | None) -> None:
+        """From now on, training and links use the encoder's evidence."""
+        self.evidence, self._only_text = encoded(self._shards, encoder, most_pairs, metric), None
+        self._cut(caches_cells=False)
+
+    def check(self, recipe: Recipe, limits: PairLimits) -> None:
+        """Say what will be trained on, or why nothing can be, before any long work."""
+        if recipe.needs_trees and self._trees is None:
+            raise InputError("The model tree-hmm needs trees. Give --trees, or choose another model.")
+        _alignable(limits).report(self._shards.lengths())
 
     def train(
         self,
@@ -88,11 +104,8 @@ class CorpusAligner:
         priors: Lexicon | None = None,
         earlier: TrainedModel | None = None,
     ) -> TrainedModel:
-        """The counts of `priors` and of an `earlier` model stay in the lexicon, beside the corpus's."""
-        if recipe.needs_trees and self._trees is None:
-            raise InputError("The model tree-hmm needs trees. Give --trees, or choose another model.")
-        limits = self._limits = limits._replace(max_length=min(limits.max_length, MAX_WORDS))
-        limits.report(self._shards.lengths())
+        """After a `check`. The counts of `priors` and of an `earlier` model stay beside the corpus's."""
+        self._limits = _alignable(limits)
         self._cut(caches_cells=recipe.backoff and any(stage.iterations for stage in recipe.stages))
         if len(self._shards) > 1:
             log.info(f"The corpus has {len(self._shards)} shards")
@@ -100,7 +113,9 @@ class CorpusAligner:
         known = earlier.lexicon + known if earlier and known else earlier.lexicon if earlier else known
         model = with_smaller_batches(lambda: self._train(recipe, known, earlier))
         release_memory()
-        return model if earlier is None else replace(model, parameters=blended(earlier, model))
+        if earlier is not None:
+            model = replace(model, parameters=blended(earlier, model), metric=earlier.metric)
+        return model if self.evidence is None else replace(model, metric=self.evidence.metric)
 
     def _train(self, recipe: Recipe, known: Lexicon | None, earlier: TrainedModel | None) -> TrainedModel:
         vocabularies = self._shards.vocabularies
@@ -195,11 +210,12 @@ class CorpusAligner:
 
     def _cut(self, caches_cells: bool) -> None:
         """Into shards of equal size. They follow the device only where it has less memory than they need."""
+        a_word = 2 if self.evidence and len(self.evidence) > self.lines * _MOSTLY_ENCODED else 1
 
         def sizes() -> Iterator[np.ndarray]:
             for lengths in self._shards.lengths():
                 cached = lengths.prod(axis=0) * can_align(lengths) // _CACHED_CELLS_A_WORD
-                yield lengths.sum(axis=0) + _WORDS_A_LINE + cached * caches_cells
+                yield lengths.sum(axis=0) * a_word + _WORDS_A_LINE + cached * caches_cells
 
         total = sum(int(block.sum()) for block in sizes())
         if total > self._shard_words:
@@ -214,7 +230,8 @@ class CorpusAligner:
         if trees is not None and len(self._shards) > 1:
             name = f"{trees.name}, counting from its line {rows.start + 1}"
             trees = replace(trees.take(np.arange(rows.start, rows.stop)), name=name)
-        text = DeviceText(bitext, None if trees is None else Parses.of(trees, bitext), rows.start)
+        partners = () if self.evidence is None else self.evidence.of(bitext)
+        text = DeviceText(bitext, None if trees is None else Parses.of(trees, bitext), rows.start, partners)
         self._only_text = text if len(self._shards) == 1 else None
         return text
 
@@ -238,9 +255,12 @@ class CorpusAligner:
         trees = self._trees and [self._trees.line, self._trees.start, self._trees.end, self._trees.label]
         given = [each and dict(each.to_arrays()) for each in (known, earlier)]
         shape = len(self._shards), budget.most_pairs, budget.shapes.cells, jax.process_count()
-        return Checkpoint(
-            "alignment", self._shards.digest(), repr(recipe), self._limits, files, trees, given, shape
-        )
+        text = self._shards.digest() if self.evidence is None else self.evidence.key
+        return Checkpoint("alignment", text, repr(recipe), self._limits, files, trees, given, shape)
+
+
+def _alignable(limits: PairLimits) -> PairLimits:
+    return limits._replace(max_length=min(limits.max_length, MAX_WORDS))
 
 
 def _warn_of_unread_trees(model: TrainedModel, text: DeviceText) -> None:
@@ -250,40 +270,3 @@ def _warn_of_unread_trees(model: TrainedModel, text: DeviceText) -> None:
     if not any(own.reads_trees(named) for own, named in zip(directions, model.parameters, strict=True)):
         side = SIDES[text.tree_side]
         log.warning(f"The trees change no link: the last model was not trained with trees of the {side}.")
-
-
-def fit(
-    corpus: CorpusAligner,
-    settings: AlignSettings,
-    limits: PairLimits,
-    priors: Lexicon | None = None,
-    earlier: TrainedModel | None = None,
-    gold: PathLike | None = None,
-) -> TrainedModel:
-    """Going on from an `earlier` model means more of its last stage."""
-    recipe, is_itg = settings.recipe(), settings.symmetrization() == "itg"
-    if gold is not None and not is_itg:
-        raise InputError("Only the model itg learns from gold links. Choose it, or leave them out.")
-    links = None if gold is None else corpus.checked_gold(gold)
-    model = corpus.train(
-        replace(recipe, stages=recipe.stages[-1:]) if earlier else recipe, limits, priors, earlier
-    )
-    return corpus.with_linking(model, earlier.linking if earlier else None, links) if is_itg else model
-
-
-def align_bitext(
-    bitext: Bitext, settings: AlignSettings, trees: PathLike | None, gold: PathLike | None, limits: PairLimits
-) -> tuple[TrainedModel, Links]:
-    """A model of the fit pairs, and one row of links for every line. Some models read the trees."""
-    corpus = CorpusAligner(
-        Shards(bitext), Trees.read(trees) if trees and settings.recipe().uses_trees else None
-    )
-    model = fit(corpus, settings, limits._replace(is_reported=False), gold=gold)
-    return model, corpus_links(corpus, model, settings)
-
-
-def corpus_links(corpus: CorpusAligner, model: TrainedModel, settings: AlignSettings) -> Links:
-    parts = corpus.decode(model, Decoding(settings.symmetrization(), settings.threshold))
-    columns = [(links.line + first, links.source, links.target) for first, _, (links, *_) in parts]
-    line, source, target = map(np.concatenate, zip(*columns, strict=True))
-    return Links(line, source, target, corpus.lines)

@@ -1,17 +1,20 @@
 """What a user can choose about word alignment. Imports no JAX, so a config can be checked without it."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from jaxmt.align.choices import Symmetrization
 from jaxmt.errors import InputError
 
 DEFAULT_THRESHOLD = 0.35
 SPARSE_PRIOR = 0.01
+DEFAULT_ENCODER = "FacebookAI/xlm-roberta-base"
+ENCODER_KEYS = ("encoder", "encoder_pairs", "encoder_layer")
 
 # What a single name stands for: the models that lead up to it, and then itself.
 _SCHEDULES = {
@@ -114,6 +117,22 @@ class AlignSettings(BaseModel):
     tree_lambda: float | None = Field(default=None, ge=0, le=1)
     source_classes: Path | None = None
     target_classes: Path | None = None
+    encoder: str | None = Field(default=None, min_length=1)
+    encoder_pairs: int | None = Field(default=None, ge=1)
+    encoder_layer: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _naming_the_encoder(cls, values: Any) -> Any:
+        """`False` means none. `True`, `default` and its other keys alone mean the default one."""
+        if not isinstance(values, dict):
+            return values
+        name, *others = map(values.get, ENCODER_KEYS)
+        if name is False:
+            return values | dict.fromkeys(ENCODER_KEYS)
+        if name is True or name == "default" or (name is None and any(others)):
+            return values | {"encoder": DEFAULT_ENCODER}
+        return values | {"encoder": os.fspath(name)} if isinstance(name, os.PathLike) else values
 
     @field_validator("model")
     @classmethod
@@ -122,8 +141,12 @@ class AlignSettings(BaseModel):
         return model
 
     def updated(self, **changes: Any) -> "AlignSettings":
-        """A copy with those changes that are not `None`. A bad one is an `InputError`."""
+        """A copy with those changes that are not `None`. A bad one is an `InputError`.
+
+        An `encoder` among them does not inherit the keys of the one before.
+        """
         given = {name: value for name, value in changes.items() if value is not None}
+        given = dict.fromkeys(ENCODER_KEYS) | given if "encoder" in given else given
         try:
             return AlignSettings(**self.model_dump() | given)
         except ValidationError as error:

@@ -18,8 +18,19 @@ from jaxmt.runtime.devices import constant
 from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 from jaxmt_kernels.align import lexical
 from jaxmt_kernels.align.emissions import Emissions
+from jaxmt_kernels.align.evidence import BatchEvidence, weigh_emissions
 from jaxmt_kernels.align.lookup import PairBatch, WordRows, cell_emissions, take_words
 from jaxmt_kernels.align.snapshot import Snapshot
+
+
+class Reading(NamedTuple):
+    """Of a batch: each direction's parameters and emissions, its cells' entries if they are known, and any
+    factors of its links' odds."""
+
+    parameters: list[Parameters]
+    emissions: list[Emissions]
+    entries: jax.Array | None
+    odds: jax.Array | None = None
 
 
 class Tables(NamedTuple):
@@ -32,9 +43,8 @@ class Tables(NamedTuple):
     links_twins: np.bool_
 
     def read(
-        self, recipe: Recipe, batch: PairBatch, cached: Sequence[jax.Array]
-    ) -> tuple[list[Parameters], list[Emissions], jax.Array | None]:
-        """Each direction's parameters and emissions for a batch, and its cells' entries if they are known."""
+        self, recipe: Recipe, batch: PairBatch, cached: Sequence[jax.Array], evidence: BatchEvidence | None
+    ) -> Reading:
         by_word = [
             {
                 name: values
@@ -52,9 +62,14 @@ class Tables(NamedTuple):
             }
             for direction, named in enumerate(self.parameters)
         ]
-        return parameters, *cell_emissions(
+        emissions, entries = cell_emissions(
             self.levels, words, batch, cached, self.floor, self.links_twins, directions=recipe.directions
         )
+        if evidence is None:
+            return Reading(parameters, emissions, entries)
+        counts = [side.counts for side in words]
+        emissions, odds = weigh_emissions(emissions, evidence, counts, directions=recipe.directions)
+        return Reading(parameters, emissions, entries, odds)
 
 
 def nothing_cached(recipe: Recipe, batch: PairBatch) -> list[jax.Array]:

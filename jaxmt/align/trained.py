@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.align.encoder.metric import Metric
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.models.base import Parameters, word_side
 from jaxmt.align.settings import Recipe
@@ -27,7 +28,8 @@ class ItgParameters(NamedTuple):
 class TrainedModel:
     """`parameters` has an entry for each of the recipe's directions, by the lexicon's word ids.
 
-    A model that was saved without `links_twins` keeps the links that it has always given.
+    A model that was saved without `links_twins` keeps the links that it has always given. One that was
+    trained with an encoder has the `metric` for it.
     """
 
     recipe: Recipe
@@ -35,6 +37,7 @@ class TrainedModel:
     parameters: Sequence[Parameters]
     linking: ItgParameters | None = None
     links_twins: bool = True
+    metric: Metric | None = None
 
     @property
     def vocabularies(self) -> list[Vocabulary]:
@@ -48,7 +51,7 @@ class TrainedModel:
             arrays |= nested("meetings", self.linking.meetings.to_arrays()) | {
                 "itg_weights": self.linking.weights
             }
-        return arrays
+        return arrays | (nested("metric", self.metric.to_arrays()) if self.metric else {})
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle has what a folder has, and nothing that is on a device."""
@@ -66,6 +69,7 @@ class TrainedModel:
             parameters,
             linking,
             bool(arrays.get("links_twins", False)),
+            Metric.from_arrays(metric) if (metric := section("metric", arrays)) else None,
         )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 from typer import Argument, Option
 
 from jaxmt.align.choices import LexiconFormat, Symmetrization
-from jaxmt.cli.common.options import given
+from jaxmt.cli.common.options import Encoder, EncoderLayer, EncoderPairs, NoEncoder, encoder_settings, given
 from jaxmt.cli.common.short_process import short_process
 from jaxmt.errors import InputError
 
@@ -48,6 +48,10 @@ def align(
             "schedule such as ibm1:5,hmm:5."
         ),
     ] = None,
+    encoder: Encoder = None,
+    encoder_pairs: EncoderPairs = None,
+    encoder_layer: EncoderLayer = None,
+    no_encoder: NoEncoder = False,
     symmetrize: Annotated[
         Symmetrization | None,
         Option(
@@ -127,7 +131,10 @@ def align(
             f"{load} was trained on tokenized text. Leave out --raw, or train it again with --raw."
         )
     aligner.is_raw |= raw
-    aligner.settings = settings = aligner.settings.updated(symmetrize=symmetrize, threshold=threshold)
+    encoding = encoder_settings(encoder, encoder_pairs, encoder_layer, no_encoder)
+    aligner.settings = settings = aligner.settings.updated(
+        symmetrize=symmetrize, threshold=threshold, **encoding
+    )
     if itg_trees and settings.symmetrization() != "itg":
         raise InputError("Only links under the ITG constraint have trees. Add --model itg.")
     directions = given(forward=forward, reverse=reverse, forward_a3=forward_a3, reverse_a3=reverse_a3)
@@ -156,7 +163,7 @@ def align(
         how = Decoding(
             settings.symmetrization(), settings.threshold, bool(directions), probabilities or as_json
         )
-        for first, bitext, decoded in corpus.decode(aligner.model, how):
+        for first, bitext, decoded in aligner.decode(corpus, how):
             outputs = AlignmentOutputs(aligner.model, bitext, decoded, first, written)
             for name, (_, stream) in streams.items():
                 stream.writelines(outputs.text(name, probabilities))

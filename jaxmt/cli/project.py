@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from jaxmt.cli.common.options import Encoder, EncoderLayer, EncoderPairs, NoEncoder, encoder_settings
 from jaxmt.cli.common.short_process import short_process
 from jaxmt.errors import InputError
 
@@ -28,6 +29,10 @@ def project(
     tokenized: Annotated[
         bool, Option("--tokenized", help="For conll: TARGET's lines have spaces between their tokens.")
     ] = False,
+    encoder: Encoder = None,
+    encoder_pairs: EncoderPairs = None,
+    encoder_layer: EncoderLayer = None,
+    no_encoder: NoEncoder = False,
 ) -> None:
     """Carry inline tags, labelled spans or CoNLL labels from sentences to their translations."""
     from jaxmt.pipeline.align.engine import AlignmentEngine
@@ -39,7 +44,10 @@ def project(
     ):
         raise InputError(f"--output {output} is also an input. Give it a file of its own.")
     projection = FileProjection(
-        AlignmentEngine.load(load) if load else None, (source_lang, target_lang), tokenized
+        AlignmentEngine.load(load) if load else None,
+        (source_lang, target_lang),
+        tokenized,
+        encoder_settings(encoder, encoder_pairs, encoder_layer, no_encoder),
     )
     with open_output(output) as stream:
         stream.writelines(projection.text(source, target, form))

@@ -7,14 +7,19 @@ from typer import Argument, Option
 
 from jaxmt.cli.common.options import (
     DistortionLimit,
+    Encoder,
+    EncoderLayer,
+    EncoderPairs,
     Examples,
     LabelMatching,
+    NoEncoder,
     Optimizer,
     Rounds,
     Search,
     Seed,
     TuneSource,
     TuneTarget,
+    encoder_settings,
     given,
 )
 from jaxmt.cli.common.short_process import short_process
@@ -56,6 +61,10 @@ def train(
     aligner: Annotated[
         str | None, Option(metavar="MODEL", help="The alignment model, as in `jaxmt align --model`.")
     ] = None,
+    encoder: Encoder = None,
+    encoder_pairs: EncoderPairs = None,
+    encoder_layer: EncoderLayer = None,
+    no_encoder: NoEncoder = False,
     gold: Annotated[
         Path | None, Option(help="Gold links of the first lines, from which the itg aligner learns.")
     ] = None,
@@ -112,6 +121,9 @@ def train(
         if tuning and not ((tune_source and tune_target) or tune_corpus):
             raise InputError("Tuning needs both --tune-source and --tune-target, or --tune-corpus.")
     whole = {"prune": False} if no_prune else {}
+    encoding = encoder_settings(encoder, encoder_pairs, encoder_layer, no_encoder)
+    if encoder and Path(encoder).is_dir():
+        encoding["encoder"] = Path(encoder)
     overrides = given(
         system=system,
         tokenized=tokenized or None,
@@ -129,7 +141,7 @@ def train(
             max_ratio=max_ratio,
         ),
         tuning=tuning,
-        alignment=given(model=aligner),
+        alignment=given(model=aligner) | encoding,
         phrases=whole,
         rules=whole,
         examples=given(method=examples),

@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+)
 from pydantic_core import PydanticKnownError
 
 from jaxmt.align.settings import AlignSettings
@@ -74,6 +82,17 @@ class LmConfig(LmSettings):
 class AlignConfig(AlignSettings):
     source_classes: File | None = None  # type: ignore[assignment]
     target_classes: File | None = None  # type: ignore[assignment]
+
+    @field_validator("encoder")
+    @classmethod
+    def _beside_the_config(cls, name: str | None, info: ValidationInfo) -> str | None:
+        folder = (info.context or {}).get("folder", Path()) / Path(name or "").expanduser()
+        return str(folder.absolute()) if name and folder.is_dir() else name
+
+    @field_serializer("encoder")
+    def _without_place(self, name: str | None) -> str | None:
+        """As with any `File`."""
+        return Path(name).name if name and Path(name).is_absolute() else name
 
 
 class Config(_Table):

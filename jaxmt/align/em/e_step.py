@@ -93,7 +93,8 @@ class EStep:
     ) -> tuple[_BatchResult, list[jax.Array]]:
         batch = text.batch(planned, part.rows, part.weights)
         cached = cached or nothing_cached(self.recipe, batch)
-        parameters, emissions, entries = tables.read(self.recipe, batch, cached)
+        evidence = text.evidence(planned, part.rows)
+        parameters, emissions, entries, _ = tables.read(self.recipe, batch, cached, evidence)
         found = [
             model.expect(own, emitted, batch, self.purpose)
             for model, own, emitted in zip(self.models, parameters, emissions, strict=True)

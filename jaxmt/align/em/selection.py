@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmt.align.batching import can_align
 from jaxmt.align.device_text import DeviceText
+from jaxmt.align.line_hashes import line_hashes
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import run_starts
 from jaxmt.runtime.chunking import chunks
@@ -34,7 +35,7 @@ class Selection:
     """A `share` of the lines within the limits, and a few more for each word that would have too few.
 
     A frequent word gains nothing from its thousandth line, and a rare one needs all of its own. So every word
-    keeps about `_LINES_A_WORD` lines, by the corpus's `word_counts` for each side.
+    keeps about `_LINES_A_WORD` lines, by the corpus's `word_counts` for each side. Encoded lines all stay.
     """
 
     limits: PairLimits
@@ -51,14 +52,15 @@ class Selection:
     def lines(self, text: DeviceText) -> DistinctLines:
         """Equal lines are one, so that leaving a line's counts out leaves out those of its copies too."""
         rows = np.flatnonzero(_is_fit(self.limits, text.lengths))
-        hashes = np.sum([_hashes(field, number) for number, field in enumerate(text.fields)], axis=0)
+        hashes = line_hashes(text.fields)
         rows = rows[np.argsort(hashes[rows])]
         firsts = np.flatnonzero(run_starts(hashes[rows]))
         rows, weights = rows[firsts], np.diff(firsts, append=len(rows)).astype(np.float32)
         if self.share == 1:
             return DistinctLines(rows, weights)
         rarest = np.minimum(*map(_least_counts, text.fields, self.word_counts))[rows]
-        chance = np.maximum(self.share, _LINES_A_WORD / rarest) * weights
+        chance = np.maximum(self.share, _LINES_A_WORD / rarest)
+        chance = np.maximum(chance, text.is_encoded[rows]) * weights
         is_taken = hashes[rows] % (1 << _LOT_BITS) < chance * (1 << _LOT_BITS)
         # A line stands for those of its copies that the sample would have had.
         return DistinctLines(
@@ -68,18 +70,6 @@ class Selection:
 
 def _is_fit(limits: PairLimits, lengths: np.ndarray) -> np.ndarray:
     return (limits.verdicts(lengths) == FIT) & can_align(lengths)
-
-
-def _hashes(field: Ragged, salt: int) -> np.ndarray:
-    """64 bits for each row."""
-    sums = [np.zeros(0, np.int64)]
-    for chunk in chunks(field, _BYTES_A_WORD):
-        mixed = (chunk.column_of_values() + (salt + 1 << 16) << 32 | chunk.values).view(np.uint64)
-        for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-            mixed *= np.uint64(factor)
-            mixed ^= mixed >> np.uint64(29)
-        sums.append(chunk.with_values(mixed.view(np.int64)).sums())
-    return np.concatenate(sums)
 
 
 def _least_counts(sentences: Ragged, counts: np.ndarray) -> np.ndarray:

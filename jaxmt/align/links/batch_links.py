@@ -60,7 +60,8 @@ def link_sets(
     def decode(plan: PlannedBatch) -> list[np.ndarray]:
         """The log ratios, and then the arrays of each set."""
         batch = text.batch(plan, rows)
-        parameters, emissions, _ = tables.here().read(recipe, batch, nothing_cached(recipe, batch))
+        cached, evidence = nothing_cached(recipe, batch), text.evidence(plan, rows)
+        parameters, emissions, _, odds = tables.here().read(recipe, batch, cached, evidence)
         inputs = list(zip(models, parameters, emissions, strict=True))
         found = [model.expect(own, emitted, batch, Purpose.POSTERIORS) for model, own, emitted in inputs]
         best = [
@@ -70,7 +71,7 @@ def link_sets(
         ]
         threshold = np.float32(how.threshold or DEFAULT_THRESHOLD)
         posteriors = [direction.posteriors for direction in found]
-        chosen = choose_links(posteriors, threshold, best, batch.lengths, thresholded=thresholded)
+        chosen = choose_links(posteriors, threshold, best, batch.lengths, thresholded=thresholded, odds=odds)
         arrays = [np.asarray(chosen.log_ratios)[:, : len(plan.members)]]
         for bits in chosen.bits:
             pair, source, target = _set_bits(np.asarray(bits)[: len(plan.members)])

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from jaxmt.errors import InputError
+
 DistortionLimit = Annotated[
     int | None,
     Option(
@@ -51,7 +53,37 @@ Optimizer = Annotated[str | None, Option("--optimizer", help="expected-bleu (the
 Rounds = Annotated[int | None, Option("--rounds", help="Decode the tuning set at most this often.")]
 Seed = Annotated[int | None, Option("--seed", help="The seed of tuning.")]
 
+Encoder = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="Link words with a pretrained encoder's help: default, a Hugging Face name or a folder. More "
+        "accurate and much slower. Needs the extra `neural`.",
+    ),
+]
+EncoderPairs = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Encode only the N pairs that teach most, and learn from them."),
+]
+EncoderLayer = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="The encoder's layer to use. Default: two thirds up, as 8 of 12."),
+]
+NoEncoder = Annotated[
+    bool, Option("--no-encoder", help="Go without the encoder of a saved aligner or a config.")
+]
+
 
 def given(**values: Any) -> dict[str, Any]:
     """The options that were given, without the tables that have none."""
     return {key: value for key, value in values.items() if value is not None and value != {}}
+
+
+def encoder_settings(name: str | None, pairs: int | None, layer: int | None, is_off: bool) -> dict[str, Any]:
+    """From the four options of an encoder."""
+    settings = given(encoder=name, encoder_pairs=pairs, encoder_layer=layer)
+    if is_off and settings:
+        raise InputError(
+            f"--no-encoder does not go with --{next(iter(settings)).replace('_', '-')}. Leave one out."
+        )
+    return {"encoder": False} if is_off else settings

@@ -25,6 +25,7 @@ from jaxmt.text.files.reader import read_lines
 from jaxmt.text.shards import Shards
 
 Sentences = Iterable[str | Sequence[str]]
+EncoderChoice = PathLike | bool | None
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ class Aligner:
         trees: str | None = ...,
         symmetrize: Symmetrization | None = ...,
         threshold: float | None = ...,
+        encoder: EncoderChoice = ...,
     ) -> Alignment: ...
 
     @overload
@@ -115,6 +117,7 @@ class Aligner:
         trees: PathLike | Iterable[str] | None = ...,
         symmetrize: Symmetrization | None = ...,
         threshold: float | None = ...,
+        encoder: EncoderChoice = ...,
     ) -> list[Alignment]: ...
 
     def align(
@@ -125,8 +128,12 @@ class Aligner:
         trees: Any = None,
         symmetrize: Symmetrization | None = None,
         threshold: float | None = None,
+        encoder: EncoderChoice = None,
     ) -> Alignment | list[Alignment]:
-        """Two strings are one pair, and give one result. Two lists of sentences or `Path`s give a list."""
+        """Two strings are one pair, and give one result. Two lists of sentences or `Path`s give a list.
+
+        The keywords hold for this call. `encoder=False` goes without the aligner's encoder.
+        """
         refuse_forked_jax()
         if isinstance(source, str) != isinstance(target, str):
             raise InputError("Give two strings for one pair, or two lists of sentences, but not one of each.")
@@ -137,12 +144,13 @@ class Aligner:
                 trees=None if trees is None else [trees],
                 symmetrize=symmetrize,
                 threshold=threshold,
+                encoder=encoder,
             )[0]
         shards, written = self._read(source, target)
         corpus = CorpusAligner(shards, self._engine.trees(trees))
-        settings = self._engine.settings.updated(symmetrize=symmetrize, threshold=threshold)
+        settings = self._engine.settings.updated(symmetrize=symmetrize, threshold=threshold, encoder=encoder)
         how = Decoding(settings.symmetrization(), settings.threshold, with_probabilities=True)
-        parts = corpus.decode(self._engine.model, how)
+        parts = replace(self._engine, settings=settings).decode(corpus, how)
         found = [one for part in parts for one in _alignments(part.bitext, part.decoded)]
         if written is None:
             return found
@@ -184,9 +192,13 @@ class Aligner:
         self._engine.save(given_path(folder, "folder"))
 
     @classmethod
-    def load(cls, folder: PathLike) -> "Aligner":
+    def load(
+        cls, folder: PathLike, *, encoder: EncoderChoice = None, encoder_pairs: int | None = None
+    ) -> "Aligner":
+        """It uses the encoder that it was trained with, if any, unless given another or `False`."""
         aligner = cls()
-        aligner._engine = AlignmentEngine.load(given_path(folder, "folder"))
+        aligner._engine = engine = AlignmentEngine.load(given_path(folder, "folder"))
+        engine.settings = engine.settings.updated(encoder=encoder, encoder_pairs=encoder_pairs)
         return aligner
 
 

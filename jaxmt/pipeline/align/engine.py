@@ -1,11 +1,13 @@
 """What `Aligner` and `jaxmt align` share: settings, a model once there is one, and their folder."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from jaxmt.align.corpus_links import CorpusAligner, fit
-from jaxmt.align.settings import AlignSettings
+from jaxmt.align.corpus_links import Aligned, CorpusAligner
+from jaxmt.align.fitting import encode, fit
+from jaxmt.align.links.batch_links import Decoding
+from jaxmt.align.settings import ENCODER_KEYS, AlignSettings
 from jaxmt.align.trained import TrainedModel
 from jaxmt.errors import InputError
 from jaxmt.formats.lexicons import read_priors
@@ -46,6 +48,10 @@ class AlignmentEngine:
         known = None if priors is None else read_priors(priors)
         self.trained = fit(corpus, self.settings, limits, known, self.model if resume else None, gold)
 
+    def decode(self, corpus: CorpusAligner, how: Decoding) -> Iterator[Aligned]:
+        encode(corpus, self.settings, self.model)
+        return corpus.decode(self.model, how)
+
     def trees(self, trees: PathLike | Iterable[str] | None) -> Trees | None:
         if trees is None:
             return None
@@ -60,7 +66,10 @@ class AlignmentEngine:
     def stored(self) -> Stored:
         # What the defaults stood for is spelled out, so that it survives a change of defaults.
         recipe = self.settings.recipe()
-        settings = self.settings.model_dump(mode="json", exclude={"source_classes", "target_classes"})
+        unused = {"source_classes", "target_classes", *(() if self.settings.encoder else ENCODER_KEYS)}
+        settings = self.settings.model_dump(mode="json", exclude=unused)
+        if self.settings.encoder and os.path.isdir(self.settings.encoder):
+            settings["encoder"] = os.path.abspath(self.settings.encoder)
         settings |= {
             "model": ",".join(map(str, recipe.stages)),
             "agreement": recipe.agreement,

@@ -49,10 +49,10 @@ def train_and_align(
     with nullcontext() if table is None else open_output(table) as table_stream:
         shards = Shards.from_blocks(block[::-1] if output.reverse else block for block in joined_blocks(path))
         corpus, limits = CorpusAligner(shards), PairLimits(MAX_WORDS, MAX_WORDS)
+        corpus.check(recipe, limits)
         if recipe.stages[0].iterations:
             model = corpus.train(recipe, limits)
         else:
-            limits.report(shards.lengths())
             model = _with_lexicon(recipe, _flat_lexicon())
         filled = (lengths[:, lengths.all(axis=0)] for lengths in shards.lengths())
         ratios, pairs = np.sum([((target / source).sum(), len(source)) for source, target in filled], axis=0)

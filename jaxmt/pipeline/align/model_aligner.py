@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxmt.align.corpus_links import CorpusAligner, corpus_links, fit
+from jaxmt.align.corpus_links import CorpusAligner
+from jaxmt.align.fitting import corpus_links, fit
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.settings import AlignSettings
 from jaxmt.align.trained import TrainedModel
@@ -26,7 +27,8 @@ _PAIRS_FOR_JUMPS = 1000
 
 
 def aligner_arrays(settings: AlignSettings, model: TrainedModel) -> Arrays:
-    """For the stage of links."""
+    """For the stage of links. An added pair must not wait for an encoder, so it goes without."""
+    settings, model = settings.updated(encoder=False), replace(model, metric=None)
     lexicon = model.lexicon
     kept = np.flatnonzero(lexicon.counts.max(axis=0) >= _LEAST_COUNT)
     lexicon = replace(lexicon, pairs=lexicon.pairs[:, kept], counts=lexicon.counts[:, kept])

@@ -1,8 +1,8 @@
 """`jaxmt project` on files: lines with tags, records with spans, or CoNLL columns."""
 
 import logging
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.engine import AlignmentEngine
@@ -60,6 +60,7 @@ class FileProjection(NamedTuple):
     aligner: AlignmentEngine | None
     languages: Languages
     is_tokenized: bool
+    encoding: Mapping[str, Any]
 
     def text(self, source_path: PathLike, target_path: PathLike, form: Form | None) -> Iterable[str]:
         """The output, with its line ends. Without a `form`, the source's name tells it."""
@@ -87,7 +88,7 @@ class FileProjection(NamedTuple):
         by_name = language_of_file(source.name), language_of_file(target.name)
         tags = first_named(self.languages, self.aligner.languages if self.aligner else by_name, by_name)
         source_lang, target_lang = map(chosen_language, tags, texts, (source.name, target.name))
-        return Linker(self.aligner, (source_lang, target_lang))
+        return Linker(self.aligner, (source_lang, target_lang), self.encoding)
 
     def _spans(self, source: _File, target: _File) -> Iterable[str]:
         def records(file: _File) -> list[SpanRecord]:

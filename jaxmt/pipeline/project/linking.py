@@ -2,14 +2,16 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from jaxmt.align.batching import MAX_WORDS
-from jaxmt.align.corpus_links import CorpusAligner, fit
+from jaxmt.align.corpus_links import CorpusAligner
+from jaxmt.align.fitting import encode, fit
 from jaxmt.align.links.batch_links import Decoding
 from jaxmt.align.settings import AlignSettings
 from jaxmt.arrays.ragged import Ragged
@@ -39,10 +41,16 @@ _DIAGONAL_WEIGHT = 0.3
 
 
 class Linker:
-    """Links the words of sentence pairs with an `aligner`, or else with aligners that it trains on them."""
+    """Links the words of sentence pairs with an `aligner`, or else with aligners that it trains on them.
 
-    def __init__(self, aligner: AlignmentEngine | None, languages: Languages) -> None:
+    `encoding` has any changes to the `ENCODER_KEYS` of either.
+    """
+
+    def __init__(
+        self, aligner: AlignmentEngine | None, languages: Languages, encoding: Mapping[str, Any]
+    ) -> None:
         self._aligner, self.languages = aligner, languages
+        self._settings = (aligner.settings if aligner else AlignSettings()).updated(**encoding)
         self._known = [
             dict(zip(side.vocabulary.words, side.seen.tolist(), strict=True))
             for side in (aligner.model.lexicon.sides if aligner else ())
@@ -109,6 +117,7 @@ class Linker:
         if limits is None:
             return []
         corpus, found = CorpusAligner(Shards(bitext)), []
+        encode(corpus, self._settings, self._aligner.model if self._aligner else None)
         names = _MODELS if len(bitext) <= _MOST_LINES_FOR_ALL_MODELS else _MODELS[:1]
         trained = (
             fit(corpus, AlignSettings(model=name, agreement=True, backoff=True), limits) for name in names

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from jaxmt.errors import InputError
-from jaxmt.pipeline.align.aligner import Aligner, engine_of
+from jaxmt.pipeline.align.aligner import Aligner, EncoderChoice, engine_of
 from jaxmt.pipeline.align.written_pairs import chosen_language, first_named, written_lines
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import projected_labels, projected_spans, projected_tags
@@ -21,6 +21,7 @@ class Projector:
     """Carries tags, spans and labels from sentences to their translations.
 
     Without a trained `aligner`, each call learns from the pairs that it is given, so give all at once.
+    `encoder` and `encoder_pairs` are those of `Aligner`, and take the place of the aligner's own.
     """
 
     def __init__(
@@ -29,12 +30,15 @@ class Projector:
         *,
         source_lang: str | None = None,
         target_lang: str | None = None,
+        encoder: EncoderChoice = None,
+        encoder_pairs: int | None = None,
     ) -> None:
         if not isinstance(aligner, Aligner | None):
             raise InputError(
                 "`aligner` is no Aligner. Give Aligner.load(folder), or one that you have trained."
             )
         self._aligner, self._languages = aligner, (source_lang, target_lang)
+        self._encoding = {"encoder": encoder, "encoder_pairs": encoder_pairs}
 
     def tags(self, sources: Iterable[str], targets: Iterable[str]) -> list[str]:
         """Each translation with the inline tags of its source, and nothing else changed."""
@@ -86,7 +90,7 @@ class Projector:
         engine = engine_of(self._aligner) if self._aligner else None
         tags = first_named(self._languages, engine.languages if engine else self._languages)
         source_lang, target_lang = map(chosen_language, tags, sides, names)
-        return Linker(engine, (source_lang, target_lang))
+        return Linker(engine, (source_lang, target_lang), self._encoding)
 
 
 def _rows(values: Any, name: str, count: int) -> list[list[Any]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from jaxmt.align.corpus_links import align_bitext
+from jaxmt.align.fitting import align_bitext, encoder_of
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.settings import AlignSettings
 from jaxmt.pipeline.align.model_aligner import aligner_arrays
@@ -32,6 +32,7 @@ def link_stage(config: Config, bitext: Bitext, certain: Links | None) -> Callabl
         )
     )
     values = config.alignment.model_dump() | {"source_classes": classes[0], "target_classes": classes[1]}
+    values["encoder"] = config.alignment.encoder
     if is_itg and values["model"] == "default":
         values["model"] = "itg"
     settings = AlignSettings.model_validate(values)
@@ -41,6 +42,8 @@ def link_stage(config: Config, bitext: Bitext, certain: Links | None) -> Callabl
     ]
     if given is not None:
         origin = [given]
+    elif encoder := encoder_of(settings):
+        origin.append(encoder.fingerprint)
     if given is not None or (certain is not None and len(certain.line) == 0):
         certain = None
     if certain is not None:

@@ -39,13 +39,16 @@ def choose_links(
     best_states: Sequence[Int[Array, "step batch"]],
     lengths: Int[Array, "side batch"],
     thresholded: str | None,
+    odds: Cells | None = None,
 ) -> ChosenLinks:
     """The sets of links over the threshold, and then those of the `best_states` of each direction, if any.
 
     `thresholded` is `both` for one set from both directions' probabilities, or `each` for a set a direction.
+    `odds` multiplies the odds of those probabilities.
     """
     posteriors = [as_cells(found.links, side) for side, found in enumerate(directions)]
-    probabilities = fence(link_probabilities(posteriors))
+    merged = link_probabilities(posteriors)
+    probabilities = fence(merged if odds is None else merged * odds / (merged * odds + (1 - merged)))
     sets = [
         cells > threshold for cells in {"both": [probabilities], "each": posteriors, None: []}[thresholded]
     ]

@@ -67,6 +67,11 @@ def tuned_jit(
     return cast(Function, Kernel(function, options, static_argnames, donate_argnums))
 
 
+def matrix_jit(function: Function, static_argnames: tuple[str, ...] = ()) -> Function:
+    """For kernels that are mostly large matrix products, which XLA's own settings suit."""
+    return cast(Function, Kernel(function, {}, static_argnames))
+
+
 def fenced_jit(
     function: Callable,
     static_argnames: str | tuple[str, ...] = (),

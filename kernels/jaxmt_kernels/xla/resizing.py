@@ -20,3 +20,8 @@ def resized(arrays: Any, size: int, axis: int) -> Any:
         return jax.lax.pad(array, jnp.zeros((), array.dtype), padding)
 
     return jax.tree.map(resize, arrays)
+
+
+@partial(tuned_jit, static_argnames=("shape",))
+def zeros(shape: tuple[int, ...]) -> Array:
+    return jnp.zeros(shape)

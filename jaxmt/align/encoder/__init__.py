@@ -1,0 +1,1 @@
+"""A pretrained multilingual encoder, whose similarities of words are evidence for their links."""

@@ -1,0 +1,76 @@
+"""Which pairs are encoded. That follows from the sentences alone, and not from their order."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxmt.align.batching import can_align
+from jaxmt.align.line_hashes import pair_hashes
+from jaxmt.arrays.ragged import Ragged
+from jaxmt.text.bitext import FIT, Bitext, PairLimits
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.shards import Shards
+
+_ROUNDS = 10
+_LEFT_BY_A_SIGHTING = 0.4
+_WORDS_A_PAIR = 10
+
+
+def distinct_pairs(shards: Shards, most: int | None) -> Iterator[Bitext]:
+    """All that can be aligned, or the `most` that teach most. Each text is in the order of its hashes."""
+    if most is not None and sum(int(can_align(lengths).sum()) for lengths in shards.lengths()) > most:
+        yield _most_instructive(shards, most)
+        return
+    for bitext in map(shards.bitext, range(len(shards))):
+        rows = np.flatnonzero(can_align(bitext.lengths))
+        yield bitext.take(rows[np.unique(pair_hashes(bitext)[rows], return_index=True)[1]])
+
+
+def _worth(counts: np.ndarray) -> np.ndarray:
+    """What the corpus gains from one encoded sighting of a word that it has so often."""
+    counts = counts.astype(np.float64)
+    return counts / (counts + 2) * 30 / (counts + 30)
+
+
+def _most_instructive(shards: Shards, most: int) -> Bitext:
+    """Greedily, by the worth of their words for their length. A word is worth less once it has been taken."""
+    worth = list(map(_worth, shards.word_counts()))
+    texts = [_candidates(shards.bitext(shard)) for shard in range(len(shards))]
+    taken, chosen = np.zeros(0, np.int64), list[Bitext]()
+    for size in np.diff(np.linspace(0, most, _ROUNDS + 1).astype(np.int64)).tolist():
+        best = []
+        for shard, (rows, hashes) in enumerate(texts if size else ()):
+            bitext, is_new = shards.bitext(shard), ~np.isin(hashes, taken)
+            best.append(_best(bitext, rows[is_new], worth, size))
+        if best:
+            candidates = _joined(best)
+            chosen.append(_best(candidates, _candidates(candidates)[0], worth, size))
+            taken = np.append(taken, pair_hashes(chosen[-1]))
+            for own, side in zip(worth, chosen[-1].sides, strict=True):
+                own *= _LEFT_BY_A_SIGHTING ** side.word_counts()
+    return _joined(chosen).take(np.argsort(taken))
+
+
+def _candidates(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the distinct pairs, and their rising hashes."""
+    rows = np.flatnonzero(can_align(bitext.lengths))
+    hashes, firsts = np.unique(pair_hashes(bitext)[rows], return_index=True)
+    return rows[firsts], hashes
+
+
+def _best(bitext: Bitext, rows: np.ndarray, worth: list[np.ndarray], size: int) -> Bitext:
+    """Pairs that EM does not usually train on come last."""
+    sides = zip(bitext.sides, worth, strict=True)
+    sums = [side.sentences.with_values(own[side.sentences.values]).sums() for side, own in sides]
+    lengths = bitext.lengths
+    scores = (
+        np.minimum(*sums) / (lengths.sum(axis=0) + _WORDS_A_PAIR) * (PairLimits().verdicts(lengths) == FIT)
+    )
+    return bitext.take(rows[np.argsort(-scores[rows], kind="stable")[:size]])
+
+
+def _joined(texts: list[Bitext]) -> Bitext:
+    sides = zip(*(text.sides for text in texts), strict=True)
+    return Bitext(
+        *(Corpus(Ragged.concatenate(part.sentences for part in side), side[0].vocabulary) for side in sides)
+    )

@@ -1,0 +1,99 @@
+"""What an encoder says about links, as factors of the emissions beside the lexicon's.
+
+Each word has its few likeliest partners, so the evidence of a corpus grows with its words and not with its
+cells. It also has a trust from 0 to 1, the exponent of all its factors: at 0 the lexicon decides alone.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxmt_kernels.align.emissions import Emissions, is_before
+from jaxmt_kernels.align.lexical import Cells, as_cells
+from jaxmt_kernels.xla.compiling import tuned_jit
+from jaxmt_kernels.xla.fusion import fence
+from jaxmt_kernels.xla.indexing import take
+
+PARTNERS = 4
+_POSITION_BITS, _ROOT_BITS, _TRUST_BITS = 11, 14, 6
+_MOST_POSITION, _MOST_ROOT, _MOST_TRUST = (2**bits - 1 for bits in (_POSITION_BITS, _ROOT_BITS, _TRUST_BITS))
+
+# Fitted to gold links. A probability counts from its floor on: the emitted word's own, and its partner's.
+_OWN_FLOOR, _OTHER_FLOOR, _EXPONENT = 0.02, 0.003, 2.25
+_LOG_FACTOR_OF_NO_MATCH = -8.5
+# The encoder counts for less where the lexicon is familiar with a word. With so many links it is half so.
+_HALF_FAMILIAR, _FAMILIAR_DISCOUNT = 6.0, 0.55
+_LOG_ODDS, _LOG_ODDS_OF_MATCH, _LOG_ODDS_OF_FAMILIAR = 2.5, 4.5, -4.2
+
+
+class BatchEvidence(NamedTuple):
+    """The `packed_partners` of a text's words, and where a batch's start. A pair without has length 0."""
+
+    partners: Int[Array, "word partner"]
+    starts: Int[Array, "side batch"]
+    lengths: Int[Array, "side batch"]
+
+
+def packed_partners(positions: Array, probabilities: Array, trust: Array) -> Array:
+    """An int32 for each partner. Roots keep small probabilities apart. All zeros say nothing."""
+    root, trusted = (
+        jnp.round(values * most).astype(jnp.int32)
+        for values, most in ((jnp.sqrt(probabilities), _MOST_ROOT), (trust, _MOST_TRUST))
+    )
+    return (trusted << _ROOT_BITS | root) << _POSITION_BITS | positions * (root > 0)
+
+
+def unpacked_partners(packed: Array) -> tuple[Array, Array, Array]:
+    """The positions, probabilities and trust."""
+    root, trusted = packed >> _POSITION_BITS & _MOST_ROOT, packed >> _POSITION_BITS + _ROOT_BITS
+    return packed & _MOST_POSITION, (root / _MOST_ROOT) ** 2, trusted / _MOST_TRUST
+
+
+@functools.partial(tuned_jit, static_argnames=("directions",))
+def weigh_emissions(
+    emissions: Sequence[Emissions],
+    evidence: BatchEvidence,
+    word_counts: Sequence[Float[Array, "column position batch"]],
+    directions: tuple[int, ...],
+) -> tuple[list[Emissions], Cells]:
+    """The emissions with the evidence, and a factor for the odds of each link once the directions are merged.
+
+    A direction gives a word one link at most. So the further links of a long, rare word have a low posterior,
+    and need that factor to pass a threshold. `word_counts` has each side's rows of the `lexical.word_table`.
+    """
+    width = len(emissions[0].words)
+    (of_source, source_trust), (of_target, target_trust) = (_dense(evidence, side, width) for side in (0, 1))
+    matches, trust = (of_source, of_target), jnp.minimum(source_trust, target_trust)
+    familiar = [
+        jnp.expand_dims(fence(counts[0] / (counts[0] + _HALF_FAMILIAR)), side)
+        for side, counts in enumerate(word_counts)
+    ]
+    weighed = []
+    for side, emitted in zip(directions, emissions, strict=True):
+        support = jnp.log((1 + matches[1 - side] / _OWN_FLOOR) * (1 + matches[side] / _OTHER_FLOOR))
+        exponent = _EXPONENT * (1 - _FAMILIAR_DISCOUNT * familiar[1 - side])
+        factors = fence(jnp.exp(trust * (exponent * support + _LOG_FACTOR_OF_NO_MATCH)))
+        weighed.append(emitted._replace(words=emitted.words * as_cells(factors, side)))
+    log_odds = (
+        _LOG_ODDS
+        + _LOG_ODDS_OF_MATCH * (of_source + of_target) / 2
+        + _LOG_ODDS_OF_FAMILIAR * familiar[0] * familiar[1]
+    )
+    return weighed, jnp.exp(trust * log_odds)
+
+
+def _dense(evidence: BatchEvidence, side: int, width: int) -> tuple[Cells, Cells]:
+    """The probabilities that this side's words give to the other's, and their trust."""
+    position, is_word = lax.iota(jnp.int32, width)[:, None], is_before(evidence.lengths[side], width)
+    packed = take(evidence.partners, (evidence.starts[side] + position) * is_word)
+    partners, probabilities, trust = (
+        jnp.expand_dims(fence(values), 1 + side)
+        for values in unpacked_partners(jnp.moveaxis(packed, -1, 0) * is_word)
+    )
+    others = jnp.expand_dims(position, 1 - side)
+    chosen = [jnp.where(partners[n] == others, probabilities[n], 0) for n in range(PARTNERS)]
+    return fence(functools.reduce(jnp.add, chosen)), trust[0]
