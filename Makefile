@@ -10,10 +10,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
-test-slow: $(VENV)/installed-dev
+test-slow: $(VENV)/installed-dev $(VENV)/installed-transformers
 	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
-test-all: $(VENV)/installed-dev
+test-all: $(VENV)/installed-dev $(VENV)/installed-transformers
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # What depends most on the release of JAX.

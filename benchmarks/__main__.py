@@ -11,6 +11,7 @@ from benchmarks.measuring import Folders
 # Each of these modules has `BENCHMARKS`, a dictionary from name to function.
 _MODULES: list[str] = [
     "alignment",
+    "encoder",
     "scale",
     "translation",
     "europarl",

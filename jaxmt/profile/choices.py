@@ -4,6 +4,7 @@ GROUPS = {
     "ibm1": ("model1_posteriors",),
     "hmm": ("hmm_posteriors", "count_jumps"),
     "ibm4": ("climb", "count_neighbourhood"),
+    "encoder": ("transformer_layer",),
     "lm": ("score_text",),
     "stack": ("stack_search",),
     "chart": ("cube_pruning", "inside_outside"),

@@ -58,6 +58,15 @@ def _other_pairs(call: Call, size: int) -> dict[str, Any]:
     }
 
 
+def _subwords(call: Call) -> tuple[int, int]:
+    return int(np.count_nonzero(call.arrays["sentences"])), call.arrays["sentences"].size
+
+
+def _other_rows(call: Call, size: int) -> dict[str, Any]:
+    rows = {name: call.arrays[name] for name in ("states", "sentences")}
+    return _cycled(rows, rows["sentences"][:, 0], size, 0)
+
+
 def _words(call: Call) -> tuple[int, int]:
     return int(np.count_nonzero(call.arrays["words"] != NONE)), len(call.arrays["words"])
 
@@ -116,6 +125,12 @@ _ALIGNMENT = Meter("cells", _cells, _square_axes, _other_pairs)
 METERS = {
     **dict.fromkeys(
         ["model1_posteriors", "hmm_posteriors", "count_jumps", "climb", "count_neighbourhood"], _ALIGNMENT
+    ),
+    "transformer_layer": Meter(
+        "subwords",
+        _subwords,
+        lambda call: dict(zip(("batch", "length", "features"), call.arrays["states"].shape, strict=True)),
+        _other_rows,
     ),
     "score_text": Meter(
         "words",

@@ -15,6 +15,7 @@ from jaxmt.ebmt.memory.translation_memory import TranslationMemory
 from jaxmt.pipeline.align.aligner import Aligner
 from jaxmt.pipeline.model_folder import System
 from jaxmt.profile.choices import GROUPS
+from jaxmt.profile.generated_encoder import generated_encoder
 from jaxmt.profile.material import Material
 from jaxmt.profile.recording import Recorded, recording
 from jaxmt.runtime.devices import device_memory
@@ -27,7 +28,7 @@ from jaxmt_kernels.xla.compiling import Kernel
 
 _SCHEDULES = {"ibm1": "ibm1:2", "hmm": "ibm1:2,hmm:2", "ibm4": "ibm1:2,hmm:2,ibm4:1"}
 # Enough to fill the kernels' batches on a CPU.
-_WORDS = {"ibm4": 3500, "stack": 3500, "chart": 400, "trellis": 8000}
+_WORDS = {"ibm4": 3500, "encoder": 2000, "stack": 3500, "chart": 400, "trellis": 8000}
 _ACCELERATOR_FACTOR = 8
 _MATCHES = 5
 
@@ -36,6 +37,12 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
     """Run the group's job. `sentences` is how many a search is given at once."""
     if group in _SCHEDULES:
         return _align(group, material.pairs)
+    if group == "encoder":
+        encoder, text = generated_encoder(), material.pairs.source
+        ids = text.sentences.take(np.arange(_count(text, _WORDS[group])))
+        with recording(GROUPS[group]) as found:
+            encoder.states(ids.with_values(ids.values % encoder.subwords.size))
+        return found
     if group == "lm":
         with recording(GROUPS[group]) as found:
             material.language_model.perplexity(material.pairs.target)

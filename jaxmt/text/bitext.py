@@ -2,12 +2,13 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from jaxmt.arrays.ragged import Ragged
 from jaxmt.errors import InputError
 from jaxmt.runtime.chunking import sliced
 from jaxmt.runtime.resources import PathLike
@@ -76,6 +77,17 @@ class Bitext:
     @classmethod
     def read(cls, source_path: PathLike, target_path: PathLike) -> "Bitext":
         return cls(*read_sides(Corpus.read, source_path, target_path))
+
+    @classmethod
+    def concatenate(cls, texts: Sequence["Bitext"]) -> "Bitext":
+        """Of texts that have the same word ids."""
+        sides = zip(*(text.sides for text in texts), strict=True)
+        return cls(
+            *(
+                Corpus(Ragged.concatenate(part.sentences for part in side), side[0].vocabulary)
+                for side in sides
+            )
+        )
 
     def __len__(self) -> int:
         return len(self.source)

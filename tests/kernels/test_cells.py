@@ -146,3 +146,8 @@ def test_links():
     np.testing.assert_allclose(
         probabilities_at(found.probabilities, chosen), probabilities[IS_CELL], atol=1e-6
     )
+    odds = np.full(probabilities.shape, 3, np.float32)
+    raised = choose_links(
+        directions, np.float32(0.2), [], LENGTHS, thresholded="both", odds=odds
+    ).probabilities
+    np.testing.assert_allclose(raised / (1 - raised), 3 * probabilities / (1 - probabilities), rtol=1e-3)

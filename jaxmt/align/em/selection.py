@@ -24,7 +24,7 @@ _LOT_BITS = 24
 
 
 class DistinctLines(NamedTuple):
-    """Rows of a shard in the order of their hashes, and how often each occurs."""
+    """Rows of a shard in the order of their hashes, the encoded ones first, and how often each occurs."""
 
     rows: np.ndarray
     weights: np.ndarray
@@ -56,6 +56,8 @@ class Selection:
         rows = rows[np.argsort(hashes[rows])]
         firsts = np.flatnonzero(run_starts(hashes[rows]))
         rows, weights = rows[firsts], np.diff(firsts, append=len(rows)).astype(np.float32)
+        encoded_first = np.argsort(~text.is_encoded[rows], kind="stable")
+        rows, weights = rows[encoded_first], weights[encoded_first]
         if self.share == 1:
             return DistinctLines(rows, weights)
         rarest = np.minimum(*map(_least_counts, text.fields, self.word_counts))[rows]

@@ -6,13 +6,12 @@ import numpy as np
 
 from jaxmt.align.batching import can_align
 from jaxmt.align.line_hashes import pair_hashes
-from jaxmt.arrays.ragged import Ragged
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
-from jaxmt.text.corpus import Corpus
 from jaxmt.text.shards import Shards
 
 _ROUNDS = 10
-_LEFT_BY_A_SIGHTING = 0.4
+_HALF_KNOWN, _LEFT_BY_A_SIGHTING = 30, 0.4
+# Added to every length, so that a pair of two lone rare words does not come first.
 _WORDS_A_PAIR = 10
 
 
@@ -22,14 +21,12 @@ def distinct_pairs(shards: Shards, most: int | None) -> Iterator[Bitext]:
         yield _most_instructive(shards, most)
         return
     for bitext in map(shards.bitext, range(len(shards))):
-        rows = np.flatnonzero(can_align(bitext.lengths))
-        yield bitext.take(rows[np.unique(pair_hashes(bitext)[rows], return_index=True)[1]])
+        yield bitext.take(_candidates(bitext)[0])
 
 
 def _worth(counts: np.ndarray) -> np.ndarray:
-    """What the corpus gains from one encoded sighting of a word that it has so often."""
-    counts = counts.astype(np.float64)
-    return counts / (counts + 2) * 30 / (counts + 30)
+    """What the encoder can tell about a word that the corpus has so often."""
+    return _HALF_KNOWN / (counts + _HALF_KNOWN)
 
 
 def _most_instructive(shards: Shards, most: int) -> Bitext:
@@ -43,12 +40,12 @@ def _most_instructive(shards: Shards, most: int) -> Bitext:
             bitext, is_new = shards.bitext(shard), ~np.isin(hashes, taken)
             best.append(_best(bitext, rows[is_new], worth, size))
         if best:
-            candidates = _joined(best)
+            candidates = Bitext.concatenate(best)
             chosen.append(_best(candidates, _candidates(candidates)[0], worth, size))
             taken = np.append(taken, pair_hashes(chosen[-1]))
             for own, side in zip(worth, chosen[-1].sides, strict=True):
                 own *= _LEFT_BY_A_SIGHTING ** side.word_counts()
-    return _joined(chosen).take(np.argsort(taken))
+    return Bitext.concatenate(chosen).take(np.argsort(taken))
 
 
 def _candidates(bitext: Bitext) -> tuple[np.ndarray, np.ndarray]:
@@ -67,10 +64,3 @@ def _best(bitext: Bitext, rows: np.ndarray, worth: list[np.ndarray], size: int) 
         np.minimum(*sums) / (lengths.sum(axis=0) + _WORDS_A_PAIR) * (PairLimits().verdicts(lengths) == FIT)
     )
     return bitext.take(rows[np.argsort(-scores[rows], kind="stable")[:size]])
-
-
-def _joined(texts: list[Bitext]) -> Bitext:
-    sides = zip(*(text.sides for text in texts), strict=True)
-    return Bitext(
-        *(Corpus(Ragged.concatenate(part.sentences for part in side), side[0].vocabulary) for side in sides)
-    )

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -67,10 +68,14 @@ class EncoderFiles:
     def _download(self, file: str) -> Path:
         import huggingface_hub as hub
 
-        if not file.endswith(".safetensors"):
+        size = 0
+        # Without a network this fails at once, where a download would try again for half a minute.
+        # The download notes an absent file in the cache.
+        with suppress(hub.errors.RemoteEntryNotFoundError):
+            size = hub.get_hf_file_metadata(hub.hf_hub_url(self.name, file)).size or 0
+        if size < _MEGABYTE:
             return Path(hub.hf_hub_download(self.name, file, tqdm_class=_reporting_to(lambda _: None)))
-        size = hub.hf_hub_download(self.name, file, dry_run=True).file_size or 0
-        log.info(f"Downloading {size / _MEGABYTE:,.0f} MB of {self.name} into {hub.constants.HF_HUB_CACHE}")
+        log.info(f"{self.name} has {size / _MEGABYTE:,.0f} MB in {file}, for {hub.constants.HF_HUB_CACHE}")
         with progress("Downloading", size) as advance:
             return Path(hub.hf_hub_download(self.name, file, tqdm_class=_reporting_to(advance)))
 

@@ -61,6 +61,10 @@ def read_architecture(files: EncoderFiles, layer: int | None) -> Architecture:
         raise InputError(f"{files.name} has {depth} layers. Give an --encoder-layer from 1 to {depth}.")
     first_position = 0 if family == "bert" else config.get("pad_token_id", 1) + 1
     heads, features, inner_features = sizes
+    if features % heads:
+        raise InputError(
+            f"The config.json of {files.name} has {heads} heads for {features} features. {RESAVING}"
+        )
     epsilon = config.get("layer_norm_eps", 1e-12)
     return Architecture(
         layer or round(depth * _USED_DEPTH), heads, features, inner_features, epsilon, first_position
@@ -92,7 +96,9 @@ def read_weights(paths: list[Path], architecture: Architecture) -> Weights:
             except SafetensorError as error:
                 raise damaged(path, error) from None
             stored |= {_plain_name(name): (opened, name) for name in opened.keys()}  # noqa: SIM118
-        return _Tensors(paths[0], stored, architecture).weights()
+        weights = _Tensors(paths[0], stored, architecture).weights()
+    # Only now, when the files' pages have left the memory.
+    return jax.device_put(weights)
 
 
 def _plain_name(name: str) -> str:
@@ -112,9 +118,8 @@ class _Tensors:
             for kind in ("word", "position", "token_type")
         )
         positions = positions[self._architecture.first_position :] + segments[0]
-        embeddings = jax.device_put(Embeddings(subwords, positions, self._norm("embeddings")))
-        del subwords
-        return Weights(embeddings, [jax.device_put(self._layer(n)) for n in range(self._architecture.layers)])
+        embeddings = Embeddings(subwords, positions, self._norm("embeddings"))
+        return Weights(embeddings, list(map(self._layer, range(self._architecture.layers))))
 
     def _layer(self, number: int) -> Layer:
         name, features, inner = f"encoder.layer.{number}", self._features, self._architecture.inner_features

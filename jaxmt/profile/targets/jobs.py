@@ -5,8 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from jaxmt.align.corpus_links import CorpusAligner
+from jaxmt.align.fitting import corpus_links, fit
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.pair_counts import PairCounts
+from jaxmt.align.settings import AlignSettings
 from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.guidance import Guidance
 from jaxmt.decode.phrase.model import PhraseModel
@@ -14,10 +17,13 @@ from jaxmt.ebmt.tuning import Choices, tune_evidence
 from jaxmt.pipeline.align.aligner import Aligner
 from jaxmt.profile.choices import GROUPS
 from jaxmt.profile.generated import generated_pairs
+from jaxmt.profile.generated_encoder import generated_encoder
 from jaxmt.profile.material import Material
 from jaxmt.profile.targets.calls import Job
 from jaxmt.profile.workloads import record
 from jaxmt.runtime.devices import scaled
+from jaxmt.text.bitext import Bitext, PairLimits
+from jaxmt.text.shards import Shards
 from jaxmt.tune import expected_bleu, mert
 from jaxmt_kernels.align import pair_table, tree_factors, tree_hmm
 from jaxmt_kernels.lm import word_forms
@@ -33,6 +39,7 @@ _SCHEDULES = {
 _SLOTS_A_LINE, _MOST_SLOTS, _WORDS = 1 << 10, 1 << 24, 1 << 16
 _CANDIDATES, _FEATURES = 128, 16
 _POSITIONS, _FORMS = 1024, 4
+_WINDOWED_LENGTH = 700
 
 
 def jobs_of(group: str, material: Material) -> Iterator[Job]:
@@ -53,6 +60,8 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
         walks = np.ones((2, tree_factors.SLOTS), np.float32)
         yield Job(lambda: tree_factors.estimate_walks(walks, walks[0]))
         yield Job(lambda: tree_hmm.estimate_paths(tree_hmm.PathCounts(paths, paths[:, 0, 0]), paths[0]))
+    if group == "encoder":
+        yield Job(partial(_align_with_encoder, material.lines, material.length))
     if group == "itg":
         yield Job(partial(_align, "itg:1", material.lines, material.length), ["count_meetings"])
         yield Job(partial(constrained, *generated_pairs(material.lines, material.length)), ["link_under_itg"])
@@ -82,6 +91,17 @@ def _align(schedule: str, lines: int, length: int, has_trees: bool = False) -> N
     aligner = Aligner(schedule).fit(source, target, trees=trees, max_length=length)
     aligner.align(source, target, trees=trees)
     aligner.align(source, target, trees=trees, symmetrize="union")
+
+
+def _align_with_encoder(lines: int, length: int) -> None:
+    """One line is long enough for windows."""
+    texts = generated_pairs(lines, length)[0], generated_pairs(1, _WINDOWED_LENGTH)[0]
+    corpus, settings = (
+        CorpusAligner(Shards(Bitext.concatenate(texts))),
+        AlignSettings(model="diagonal:1", backoff=True),
+    )
+    corpus.encode(generated_encoder(), None, None)
+    corpus_links(corpus, fit(corpus, settings, PairLimits(length, is_reported=False)), settings)
 
 
 def _grow_and_prune(slots: int) -> None:

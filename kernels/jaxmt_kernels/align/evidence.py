@@ -38,13 +38,19 @@ class BatchEvidence(NamedTuple):
     lengths: Int[Array, "side batch"]
 
 
-def packed_partners(positions: Array, probabilities: Array, trust: Array) -> Array:
-    """An int32 for each partner. Roots keep small probabilities apart. All zeros say nothing."""
+def packed_partners(
+    probabilities: Float[Array, "*word position"], trust: Float[Array, "*word"]
+) -> Int[Array, "*word partner"]:
+    """An int32 for each of the likeliest positions. Roots keep small probabilities apart. 0 says nothing."""
     root, trusted = (
         jnp.round(values * most).astype(jnp.int32)
         for values, most in ((jnp.sqrt(probabilities), _MOST_ROOT), (trust, _MOST_TRUST))
     )
-    return (trusted << _ROOT_BITS | root) << _POSITION_BITS | positions * (root > 0)
+    keys, best = jnp.where(root > 0, root << _POSITION_BITS | jnp.arange(root.shape[-1]), 0), []
+    for _ in range(PARTNERS):
+        best.append(keys.max(axis=-1, keepdims=True))
+        keys = jnp.where(keys == best[-1], 0, keys)
+    return trusted[..., None] << _ROOT_BITS + _POSITION_BITS | jnp.concatenate(best, axis=-1)
 
 
 def unpacked_partners(packed: Array) -> tuple[Array, Array, Array]:

@@ -12,14 +12,14 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmt_kernels.align.emissions import EXACT, TINY
-from jaxmt_kernels.align.evidence import PARTNERS, packed_partners
+from jaxmt_kernels.align.evidence import packed_partners
 from jaxmt_kernels.xla.compiling import matrix_jit
 
 _SHARPNESS = 35.0
 _COSINE_OF_NO_MATCH = 0.32
 _LEAST_MUTUAL = 0.1
 # The shares of a pair's subwords with a match at which the encoder starts to count, and counts in full.
-_TRUSTED_SHARES = 0.15, 0.45
+_TRUSTED_SHARES = 0.2, 0.85
 
 Vectors = Float[Array, "side pair subword feature"]
 Words = Int[Array, "side pair subword"]
@@ -88,8 +88,7 @@ def word_partners(
 
     pooled = by_word(by_word(subwords.swapaxes(2, 3), words[::-1]).swapaxes(2, 3), words)
     is_known = by_word(jnp.ones(words.shape), words)
-    probabilities, positions = lax.top_k(pooled, PARTNERS)
-    return packed_partners(positions, probabilities, (is_known * trust[:, None])[..., None])
+    return packed_partners(pooled, is_known * trust[:, None])
 
 
 def _unit(vectors: Vectors) -> Vectors:
