@@ -16,9 +16,9 @@ test-slow: $(VENV)/installed-dev $(VENV)/installed-transformers
 test-all: $(VENV)/installed-dev $(VENV)/installed-transformers
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
-# What depends most on the release of JAX.
+# What depends most on the releases of JAX and of `tokenizers`, which `transformers` holds back.
 test-jax: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/kernels tests/profile
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/kernels tests/profile tests/align/encoder/test_files.py
 	$(BIN)/jaxmt demo
 
 # The plugins get an environment of their own, as JAX would try to start them in every other run.

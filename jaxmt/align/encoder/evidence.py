@@ -25,9 +25,11 @@ log = logging.getLogger(__name__)
 
 # In subwords. The metric is learned from the first block. A kill loses the block that was being encoded.
 _FIRST_BLOCK, _BLOCK = 1 << 16, 1 << 18
+# Each array of a mapped block holds a file open, and a process may have only some hundreds.
+_LEAST_SHARE_A_BLOCK = 1 / 16
 _SIDES = ("source", "target")
 _ARRAYS = ("hashes", *_SIDES, *(f"{side}_offsets" for side in _SIDES))
-_LEAST_TRUST, _LEAST_WORDS_TO_JUDGE = 0.5, 500
+_LEAST_TRUST, _LEAST_WORDS_TO_JUDGE = 0.3, 500
 
 
 class Evidence:
@@ -72,17 +74,7 @@ def encoded(shards: Shards, encoder: Encoder, most_pairs: int | None, metric: Me
     if metric and metric in _latest and _latest[metric][0] == text:
         return Evidence(key, _latest[metric][1], metric)
     comparer, blocks = Comparer(encoder, shards.vocabularies), list[Arrays]()
-    chosen = None if most_pairs is None else list(distinct_pairs(shards, most_pairs))
-
-    def all_blocks() -> Iterator[tuple[Bitext, int]]:
-        for number, pairs in enumerate(chosen or distinct_pairs(shards, None)):
-            sizes = comparer.sizes(pairs)
-            first = int(np.searchsorted(offsets_of(sizes)[:-1], _FIRST_BLOCK)) * (number == 0)
-            rest = runs_of(sizes[first:], scaled(_BLOCK))
-            for lines in [slice(0, first), *(slice(first + run.start, first + run.stop) for run in rest)]:
-                if lines.stop > lines.start:
-                    yield pairs.sliced(lines), int(sizes[lines].sum())
-
+    all_blocks = _block_maker(shards, comparer, most_pairs)
     counts = [(len(pairs), size) for pairs, size in all_blocks()]
     own = [number == 0 or hosts.is_own(number) for number in range(len(counts))]
     subwords = sum(size for (_, size), is_own in zip(counts, own, strict=True) if is_own)
@@ -98,6 +90,25 @@ def encoded(shards: Shards, encoder: Encoder, most_pairs: int | None, metric: Me
     if metric is not None:
         _latest[metric] = text, blocks
     return Evidence(key, blocks, metric)
+
+
+def _block_maker(
+    shards: Shards, comparer: Comparer, most_pairs: int | None
+) -> Callable[[], Iterator[tuple[Bitext, int]]]:
+    """Each call goes through the pairs to encode, in blocks, with the number of subwords of each."""
+    chosen = [] if most_pairs is None else list(distinct_pairs(shards, most_pairs))
+    words = sum(int(lengths.sum()) for lengths in [pairs.lengths for pairs in chosen] or shards.lengths())
+    most = max(scaled(_BLOCK), int(words * _LEAST_SHARE_A_BLOCK))
+
+    def blocks() -> Iterator[tuple[Bitext, int]]:
+        for number, pairs in enumerate(chosen or distinct_pairs(shards, None)):
+            sizes = comparer.sizes(pairs)
+            first = int(np.searchsorted(offsets_of(sizes)[:-1], _FIRST_BLOCK)) * (number == 0)
+            rest = [slice(first + run.start, first + run.stop) for run in runs_of(sizes[first:], most)]
+            for lines in [slice(0, first), *rest] if first else rest:
+                yield pairs.sliced(lines), int(sizes[lines].sum())
+
+    return blocks
 
 
 def _block(
