@@ -34,16 +34,8 @@ class AwesomeRule:
             map(len, self._tokenizer([line.split() for line in lines], is_split_into_words=True).input_ids)
         )
 
-    def links(self, source: str, target: str) -> str:
-        (left, source_words), (right, target_words) = self._states(source), self._states(target)
-        scores = left @ right.T
-        of_sources, of_targets = (
-            np.exp(scores - np.logaddexp.reduce(scores, axis, keepdims=True)) for axis in (0, 1)
-        )
-        cells = np.argwhere(np.minimum(of_sources, of_targets) > _LEAST_PROBABILITY)
-        return " ".join(sorted({f"{source_words[i]}-{target_words[j]}" for i, j in cells}))
-
-    def _states(self, line: str) -> tuple[np.ndarray, list[int]]:
+    def states(self, line: str) -> tuple[np.ndarray, list[int]]:
+        """Of the line's subwords, and the word of each."""
         import torch
 
         inputs = self._tokenizer(line.split(), is_split_into_words=True, return_tensors="pt")
@@ -52,6 +44,13 @@ class AwesomeRule:
             states = self._model(**inputs).last_hidden_state[0, 1:-1].numpy()
         self.encoder_seconds += time.perf_counter() - started
         return states, inputs.word_ids()[1:-1]
+
+
+def _mutual_links(source: tuple[np.ndarray, list[int]], target: tuple[np.ndarray, list[int]]) -> str:
+    scores = source[0] @ target[0].T
+    chances = [np.exp(scores - np.logaddexp.reduce(scores, axis, keepdims=True)) for axis in (0, 1)]
+    cells = np.argwhere(np.minimum(*chances) > _LEAST_PROBABILITY)
+    return " ".join(sorted({f"{source[1][i]}-{target[1][j]}" for i, j in cells}))
 
 
 def _gold_lines(folders: Folders, corpus: str) -> list[list[str]]:
@@ -65,7 +64,9 @@ def _beside_pytorch(folders: Folders, name: str) -> None:
     for corpus in XLWA:
         default = aer(folders, corpus, aligned(folders, corpus)[0])
         gold, rule.encoder_seconds = _gold_lines(folders, corpus), 0.0
-        write_lines(peers_links, map(rule.links, *gold))
+        # All states first, so that NumPy's threads take no core from PyTorch's.
+        states = [list(map(rule.states, side)) for side in gold]
+        write_lines(peers_links, map(_mutual_links, *states))
         peers_speed = sum(map(rule.subwords, gold)) / rule.encoder_seconds
         links, cost = aligned(folders, corpus, "--encoder", name)
         speed = sum(rule.subwords(read_lines(path)) for path in sides(folders, corpus)) / cost.seconds

@@ -41,5 +41,9 @@ class AppendedRows:
 
     def take(self, rows: np.ndarray) -> Ragged:
         is_more = rows >= len(self.base)
-        parts = self.base.take(rows[~is_more]), self.more.take(rows[is_more] - len(self.base))
-        return Ragged.concatenate(parts).take(np.argsort(np.argsort(is_more, kind="stable")))
+        return merged(self.base.take(rows[~is_more]), self.more.take(rows[is_more] - len(self.base)), is_more)
+
+
+def merged(first: Ragged, second: Ragged, is_second: np.ndarray) -> Ragged:
+    """The rows of both, each in its order, taken in turns as `is_second` says."""
+    return Ragged.concatenate([first, second]).take(np.argsort(np.argsort(is_second, kind="stable")))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from jaxmt.decode.interface import NBest
 from jaxmt.ebmt.dictionary import read_dictionary
 from jaxmt.errors import InputError
-from jaxmt.formats.moses.xml_input import XmlOption
+from jaxmt.formats.moses.xml_input import GivenPhrase
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import display_name
@@ -44,10 +44,10 @@ class Glossary:
                 self._terms[self._folded(key)].append(Term(key, text, targets.words(row)))
         self._beginnings = {key[:end] for key in self._terms for end in range(1, len(key) + 1)}
 
-    def options(self, tokens: Corpus) -> list[XmlOption]:
+    def options(self, tokens: Corpus) -> list[GivenPhrase]:
         """At flat positions."""
         return [
-            XmlOption(first + start, first + end, term.tokens, 0.0)
+            GivenPhrase(first + start, first + end, term.tokens, 0.0)
             for row, first in enumerate(tokens.sentences.offsets[:-1].tolist())
             for start, end, terms in self._found(tokens.words(row))
             for term in terms

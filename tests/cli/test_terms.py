@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmt
-from jaxmt.formats.moses.xml_input import XmlOption, parse_xml_input
+from jaxmt.formats.moses.xml_input import GivenPhrase, parse_xml_input
 from jaxmt.text.files.writer import write_lines
 from tests.cli.test_raw_system import folder, raw  # noqa: F401
 
@@ -25,7 +25,7 @@ def test_the_markup_is_read_as_moses_reads_it():
     words, options, zones, walls = parse_xml_input(line, 1)
     assert (words, zones, walls) == (list("abcde"), [(3, 5)], [4])
     expected = [(1, 3, ["x", "y"], np.log(0.5)), (1, 3, ["z"], -100), (0, 1, ['<"'], 0)]
-    assert options == [XmlOption(*option) for option in expected]
+    assert options == [GivenPhrase(*option) for option in expected]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxmt.arrays.appended import merged
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.features.inputs import NO_ENTRY
 from jaxmt.decode.features.names import DISTORTION
@@ -56,10 +57,5 @@ def _links(options: TranslationOptions, option: np.ndarray) -> Ragged:
     used, number = np.unique(option, return_inverse=True)
     is_copy = options.entry[used] == NO_ENTRY
     copies = options.words.take(used[is_copy])
-    links = Ragged.concatenate(
-        [
-            options.links.take(options.entry[used[~is_copy]]),
-            copies.with_values(np.zeros((len(copies.values), 2), np.uint8)),
-        ]
-    )
-    return links.take(np.argsort(np.argsort(is_copy, kind="stable"))[number])
+    of_copies = copies.with_values(np.zeros((len(copies.values), 2), np.uint8))
+    return merged(options.links.take(options.entry[used[~is_copy]]), of_copies, is_copy).take(number)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.arrays.appended import merged
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
@@ -112,9 +113,9 @@ class ExampleFinder:
     def _linked(self, additions: Additions, line: np.ndarray) -> LinkedText:
         is_added = line >= len(self._bitext)
         trained, added = line[~is_added], line[is_added] - len(self._bitext)
-        order, index = np.argsort(np.argsort(is_added, kind="stable")), additions.index
+        index = additions.index
         source, target, links = (
-            Ragged.concatenate([own.take(trained), more(added)]).take(order)
+            merged(own.take(trained), more(added), is_added)
             for own, more in [
                 (self._bitext.source.sentences, index.source.take),
                 (self._bitext.target.sentences, index.target.take),

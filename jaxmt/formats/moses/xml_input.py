@@ -14,7 +14,7 @@ _REFUSED_TAGS = ("update", "weight-overwrite", "coord", "dlt")
 _LEAST_LOG_PROBABILITY = -100.0
 
 
-class XmlOption(NamedTuple):
+class GivenPhrase(NamedTuple):
     start: int
     end: int
     words: list[str]
@@ -25,7 +25,7 @@ class XmlSentence(NamedTuple):
     """Spans are half-open, and a wall stands before the word at its position."""
 
     words: list[str]
-    options: list[XmlOption]
+    options: list[GivenPhrase]
     zones: list[tuple[int, int]]
     walls: list[int]
 
@@ -102,7 +102,7 @@ def _add(found: XmlSentence, name: str, attributes: dict[str, str], start: int, 
             score = (
                 max(math.log(probability), _LEAST_LOG_PROBABILITY) if probability else _LEAST_LOG_PROBABILITY
             )
-            found.options.append(XmlOption(start, end, split_tokens(text.replace('\\"', '"')), score))
+            found.options.append(GivenPhrase(start, end, split_tokens(text.replace('\\"', '"')), score))
 
 
 def _probability(text: str) -> float:

@@ -9,7 +9,7 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.guidance import Guidance, GuidedText, SuppliedPhrases
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
-from jaxmt.formats.moses.xml_input import XmlOption, parse_xml_input
+from jaxmt.formats.moses.xml_input import GivenPhrase, parse_xml_input
 from jaxmt.pipeline.model_folder import System
 from jaxmt.rules.phrases.table import PhraseTable
 from jaxmt.text.corpus import Corpus
@@ -18,7 +18,7 @@ from jaxmt.text.vocabulary import Vocabulary
 log = logging.getLogger(__name__)
 
 
-def given_phrases(system: System, options: Sequence[XmlOption], is_exclusive: bool) -> SuppliedPhrases:
+def given_phrases(system: System, options: Sequence[GivenPhrase], is_exclusive: bool) -> SuppliedPhrases:
     """Of options at flat positions. As in Moses, a probability is shared out among the table's scores."""
     model, words = (
         system.model,
@@ -81,9 +81,9 @@ def xml_tokens(system: System, lines: list[str], lines_before: int) -> GuidedTex
     return Guidance(phrases, np.array(zones, np.int64).reshape(-1, 2), np.array(walls, np.int64)).on(text)
 
 
-def _apart(options: list[XmlOption], number: int) -> list[XmlOption]:
+def _apart(options: list[GivenPhrase], number: int) -> list[GivenPhrase]:
     """Of spans that overlap, the one that starts first, and then the longest."""
-    kept: list[XmlOption] = []
+    kept: list[GivenPhrase] = []
     for option in sorted(options, key=lambda own: (own.start, -own.end)):
         if not kept or option.start >= kept[-1].end or option[:2] == kept[-1][:2]:
             kept.append(option)
@@ -94,9 +94,9 @@ def _apart(options: list[XmlOption], number: int) -> list[XmlOption]:
     return kept
 
 
-def _crosses(option: XmlOption, zone: tuple[int, int]) -> bool:
+def _crosses(option: GivenPhrase, zone: tuple[int, int]) -> bool:
     return option.start < zone[0] < option.end < zone[1] or zone[0] < option.start < zone[1] < option.end
 
 
-def _is_inside(wall: int, options: list[XmlOption]) -> bool:
+def _is_inside(wall: int, options: list[GivenPhrase]) -> bool:
     return any(option.start < wall < option.end for option in options)

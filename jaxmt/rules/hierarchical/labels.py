@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged, ranges
-from jaxmt.arrays.sorting import run_starts, stable_order
+from jaxmt.arrays.sorting import ranks_in_runs, run_starts, stable_order
 from jaxmt.rules.chunks import of_lines
 from jaxmt.rules.hierarchical.grammar import FIXED_LABELS, PLAIN_LABEL
 from jaxmt.text.trees import Trees
@@ -107,6 +107,5 @@ def _constituents(trees: Trees, sentences: Ragged) -> tuple[np.ndarray, np.ndarr
 def _nested(edge: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All pairs of a larger and a smaller constituent that share an edge, by rising size of the larger."""
     order = stable_order(edge * (size.max(initial=0) + 1) + size)
-    index = np.arange(len(order))
-    first = np.maximum.accumulate(index * run_starts(edge[order]))
-    return np.repeat(order, index - first), order[ranges(first, index - first)]
+    smaller = ranks_in_runs(edge[order])
+    return np.repeat(order, smaller), order[ranges(np.arange(len(order)) - smaller, smaller)]
