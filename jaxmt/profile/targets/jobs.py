@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 from jaxmt.align.corpus_links import CorpusAligner
+from jaxmt.align.encoder import evidence
 from jaxmt.align.fitting import corpus_links, fit
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.pair_counts import PairCounts
@@ -100,7 +102,9 @@ def _align_with_encoder(lines: int, length: int) -> None:
         CorpusAligner(Shards(Bitext.concatenate(texts))),
         AlignSettings(model="diagonal:1", backoff=True),
     )
-    corpus.encode(generated_encoder(), None, None)
+    # It would warn that random weights find no translations.
+    with patch.object(evidence.log, "disabled", True):
+        corpus.encode(generated_encoder(), None, None)
     corpus_links(corpus, fit(corpus, settings, PairLimits(length, is_reported=False)), settings)
 
 
