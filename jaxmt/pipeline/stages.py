@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 # The folders of source that a stage never runs, so that work on a decoder does not repeat the alignment.
 _DECODING = ("decode", "ebmt", "formats")
 _UNUSED_SOURCE = {
-    "LM": (*_DECODING, "search", "rules", "align"),
+    "LM": (*_DECODING, "search", "rules", "align", "encoder"),
     "links": (*_DECODING, "search", "rules"),
     **dict.fromkeys(["phrases", "rules", "blocks"], _DECODING),
 }

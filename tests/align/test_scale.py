@@ -169,6 +169,7 @@ def test_a_killed_training_goes_on_to_the_same_model(cli, corpus, tmp_path):
     assert not any((tmp_path / "temp").iterdir())
 
 
+@pytest.mark.slow
 def test_equal_runs_at_once_leave_one_whole_result(cli, corpus, tmp_path):
     runs = [
         subprocess.Popen([*JAXMT, "-q", *corpus[0], "--save", tmp_path / "saved", "-o", tmp_path / "links"])

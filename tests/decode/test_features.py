@@ -21,7 +21,9 @@ SOURCES = [" ".join(RANDOM.choice(list("abcdefgh"), 4)) for _ in range(80)]
 SEARCH = {"phrase": {}, "hiero": {"pop_limit": 256}, "itg": {}}
 
 
-@pytest.mark.parametrize("system", SEARCH)
+@pytest.mark.parametrize(
+    "system", ["phrase", *(pytest.param(name, marks=pytest.mark.slow) for name in ("hiero", "itg"))]
+)
 def test_the_manuals_example(system, cli, tmp_path, monkeypatch):
     # In training any word may get a particle, and in the tuning set just the first does.
     marks = np.vstack([np.random.default_rng(1).random((60, 4)) < 0.4, np.tile([1, 0, 0, 0], (20, 1))])

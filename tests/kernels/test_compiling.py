@@ -178,6 +178,7 @@ def test_writers_at_the_same_time_leave_one_whole_file(run, tmp_path):
     assert not run()
 
 
+@pytest.mark.slow
 def test_nothing_from_the_cache_of_jax_is_stored_again(tmp_path):
     """Such an executable would be stored without its code, and fail in the next process."""
     program = """

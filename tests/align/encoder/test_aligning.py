@@ -73,7 +73,7 @@ def test_the_lexicon_learns_from_the_encoder(cli, corpus, encoder, tmp_path):
     plain, saved = tmp_path / "plain", tmp_path / "saved"
     without, helped = rate("--save", plain), rate("--encoder", encoder, "--save", saved)
     assert helped < 0.03 and without > 0.2 and rate("--load", saved) == helped
-    assert helped < rate("--load", saved, "--no-encoder") < 0.15
+    assert rate("--load", saved, "--no-encoder") < 0.03
     assert rate("--load", plain, "--encoder", encoder) < 0.1
     assert helped < rate("--encoder", encoder, "--encoder-pairs", 50) < 0.8 * without
     assert "encoder" not in (plain / "manifest.json").read_text()

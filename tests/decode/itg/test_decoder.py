@@ -170,6 +170,7 @@ def test_pins_are_a_longest_common_subsequence():
         assert all(np.diff([pin for _, pin in pinned]) > 0)
 
 
+@pytest.mark.slow
 def test_a_template_keeps_its_examples_structure_and_unlinked_words():
     pairs = [
         ("give a to b now", "please now B to A give !", [(0, 5), (1, 4), (2, 3), (3, 2), (4, 1)]),

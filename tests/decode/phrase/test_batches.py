@@ -97,6 +97,7 @@ def test_phrases_are_scored_once_whatever_the_weights(toy, monkeypatch):
     assert scored == [0]
 
 
+@pytest.mark.slow
 def test_scores_that_outgrow_their_room_are_made_again(toy):
     with limited(3000):
         cramped = toy.decoder(stack_size=1, options_per_phrase=2)
