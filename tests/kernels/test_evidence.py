@@ -86,6 +86,15 @@ def test_partners():
     assert 0 < trust[0, :2, 0, 0].min() < 1 and not packed[:, 2:].any()
 
 
+def test_a_word_that_recurs_in_a_paragraph_takes_the_partner_near_the_diagonal():
+    sentence = unit(np.random.default_rng(0).normal(size=(64, 48))).astype(np.float32)
+    vectors = np.stack([np.tile(sentence, (4, 1)), np.tile(np.roll(sentence, 3, axis=0), (4, 1))])[:, None]
+    words, identity = np.tile(np.arange(256, dtype=np.int32), (2, 1, 1)), np.eye(48, dtype=np.float32)
+    packed = np.asarray(similarity.word_partners(vectors, words, np.stack([identity] * 2)))
+    positions, probabilities, _ = evidence.unpacked_partners(packed[0, 0, :253, 0])
+    assert positions.tolist() == list(range(3, 256)) and probabilities.min() > 0.99
+
+
 def test_weighing():
     random, lengths = np.random.default_rng(0), np.array([[4, 2, 0], [3, 4, 0]], np.int32)
     starts = np.array([[0, 4, 6], [6, 9, 13]], np.int32)

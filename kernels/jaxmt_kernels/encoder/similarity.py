@@ -18,6 +18,8 @@ from jaxmt_kernels.xla.compiling import matrix_jit
 _SHARPNESS = 35.0
 _COSINE_OF_NO_MATCH = 0.32
 _LEAST_MUTUAL = 0.1
+# In a paragraph a word recurs, and only its place tells which is meant. Few sentences move one so far.
+_FREE_DISTANCE, _COST_A_WORD = 40, 0.01
 # The shares of a pair's subwords with a match at which the encoder starts to count, and counts in full.
 _TRUSTED_SHARES = 0.2, 0.85
 
@@ -73,6 +75,7 @@ def word_partners(
 ) -> Int[Array, "side pair word partner"]:
     """As `packed_partners`. A pair of words has the greatest probability that any of its subwords have."""
     cosines = _cosines(_unit(jnp.einsum("spwf,sfg->spwg", vectors, projections, precision=EXACT)))
+    cosines -= _COST_A_WORD * jnp.maximum(_from_diagonal(words) - _FREE_DISTANCE, 0)
     is_cell, is_used, width = _is_cell(words), words >= 0, words.shape[2]
     of_source = _softmax(cosines, is_cell, 2, _COSINE_OF_NO_MATCH)
     of_target = _softmax(cosines, is_cell, 1, _COSINE_OF_NO_MATCH).swapaxes(1, 2)
@@ -99,11 +102,18 @@ def _cosines(vectors: Vectors) -> Float[Array, "pair source target"]:
     return jnp.einsum("psf,ptf->pst", vectors[0], vectors[1], precision=EXACT)
 
 
+def _from_diagonal(words: Words) -> Float[Array, "pair source target"]:
+    """In words of the longer side."""
+    lengths = jnp.maximum(words.max(axis=2, keepdims=True) + 1, 1)
+    source, target = (words + 0.5) / lengths * lengths.max(axis=0)
+    return jnp.abs(source[:, :, None] - target[:, None, :])
+
+
 def _is_cell(words: Words) -> Bool[Array, "pair source target"]:
     return (words[0] >= 0)[:, :, None] & (words[1] >= 0)[:, None, :]
 
 
 def _softmax(cosines: Array, is_cell: Array, axis: int, of_no_match: float) -> Array:
-    """Cosines lie between -1 and 1, so no exponential needs a shift."""
+    """Cosines are at most 1, so no exponential needs a shift."""
     weights = jnp.where(is_cell, jnp.exp(_SHARPNESS * cosines), 0)
     return weights / (weights.sum(axis=axis, keepdims=True) + jnp.exp(_SHARPNESS * of_no_match))
