@@ -151,7 +151,8 @@ def test_a_translation_does_not_depend_on_its_batch_and_a_rehearsal_sees_no_late
 @pytest.mark.slow
 @pytest.mark.parametrize("system", ["hiero", "itg"])
 def test_chart_decoders_are_steered_too(tmp_path, system):
-    model = trained(tmp_path, system=system)
+    # One pop limit for all lengths is one search to compile.
+    model = trained(tmp_path, system=system, search={"pop_limit": 64})
     assert "ExampleGapOrder0" in check_a_long_pair_is_used(model).features
     check_a_correction_is_learned(model)
 
