@@ -9,7 +9,7 @@ from benchmarks.measuring import JAXMT, Folders, print_table, run_process
 from jaxmt.align.fitting import align_bitext
 from jaxmt.align.settings import AlignSettings
 from jaxmt.profile.targets.devices import TARGETS
-from jaxmt.runtime.devices import assuming_device_memory
+from jaxmt.runtime.devices import Device, assuming
 from jaxmt.text.bitext import PairLimits
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.shards import Shards
@@ -52,7 +52,7 @@ def batch_sizes(folders: Folders) -> None:
     """Hansards with a CPU's batches and with an H100's, both on this device."""
     on_cpu = read_lines(aligned(folders, HANSARDS)[0])
     bitext = Shards.read(*sides(folders, HANSARDS)).bitext(0)
-    with assuming_device_memory(TARGETS["h100"].memory):
+    with assuming(Device(TARGETS["h100"].memory)):
         _, links = align_bitext(bitext, AlignSettings(), None, None, PairLimits())
     share = mean(a == b for a, b in zip(on_cpu, links.text_lines(), strict=True))
     print_table("Hansards", ["Lines with the same links"], [[f"{share:.4%}"]])

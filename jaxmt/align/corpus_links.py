@@ -1,8 +1,9 @@
-"""Aligning a whole corpus, with one shard on the device at a time."""
+"""Aligning a whole corpus, one shard at a time."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +11,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS, BatchShapes, can_align, longer_side_counts
-from jaxmt.align.device_text import DeviceText, Parses
+from jaxmt.align.batches.shapes import MAX_WORDS, batch_shapes, can_align, table_shape, word_rows
+from jaxmt.align.batches.shard_text import Parses, ShardText
 from jaxmt.align.em.checkpoints import SavedUpdates
 from jaxmt.align.em.incremental import IncrementalEm
 from jaxmt.align.em.passes import EmInPasses
@@ -28,13 +29,14 @@ from jaxmt.align.links.itg import DEFAULT_WEIGHTS, count_meetings, learn_weights
 from jaxmt.align.models import models_of
 from jaxmt.align.models.base import TrainingSummary
 from jaxmt.align.pair_counts import span_for
+from jaxmt.align.rehearsal import Sizes, lengths_for, rehearsal_of
 from jaxmt.align.settings import Recipe
-from jaxmt.align.tables import word_rows
 from jaxmt.align.trained import ItgParameters, TrainedModel, blended, renumbered
 from jaxmt.errors import InputError
+from jaxmt.runtime.ahead import compiling_ahead
 from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.checkpoints import Checkpoint, is_resumable
-from jaxmt.runtime.devices import with_smaller_batches, working_memory
+from jaxmt.runtime.devices import Device, find_device, with_smaller_batches
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike, release_memory
 from jaxmt.runtime.threads import prefetched
@@ -57,8 +59,8 @@ _MOST_SHARD_WORDS = 15 << 20
 _WORDS_A_LINE, _CACHED_CELLS_A_WORD = 2, 4
 # Beyond this share of the lines, evidence takes as much room as the words.
 _MOSTLY_ENCODED = 0.1
-# A first guess at the table of pairs, which spares compiling for smaller ones.
-_CELLS_A_PAIR, _USUAL_PAIRS = 3, 750_000
+# How the pairs of words that meet grow with the cells, in Hansards and Europarl.
+_PAIRS_FACTOR, _PAIRS_EXPONENT = 40, 0.65
 _LINES_WORTH_A_MESSAGE = 100
 _BATCHES_A_BLOCK, _MEETING_CELLS = 64, 1 << 24
 
@@ -77,18 +79,23 @@ class CorpusAligner:
         if trees is not None:
             require_equal_lengths((trees.name, len(trees)), ("the corpus", shards.lines))
         enable_compilation_cache()
-        room = max(working_memory() - _FIXED_BYTES, _FIXED_BYTES // 4)
+        self._device = find_device()
+        room = max(self._device.working_memory() - _FIXED_BYTES, _FIXED_BYTES // 4)
         self._most_pairs = int(room * _LEXICON_SHARE / _BYTES_A_PAIR)
         self._shard_words = min(int(room * (1 - _LEXICON_SHARE) / _BYTES_A_WORD), _MOST_SHARD_WORDS)
-        self._length_counts = longer_side_counts(shards.lengths())
-        self._slots = 0
-        self._only_text: DeviceText | None = None
+        self._table = table_shape(self._device)
+        self._only_text: ShardText | None = None
         self.evidence: Evidence | None = None
         self._cut(caches_cells=False)
 
-    def encode(self, encoder: Encoder, most_pairs: int | None, metric: Metric | None) -> None:
-        """From now on, training and links use the encoder's evidence."""
-        self.evidence, self._only_text = encoded(self._shards, encoder, most_pairs, metric), None
+    def encode(
+        self, encoder: Encoder, most_pairs: int | None, metric: Metric | None, warns: bool = True
+    ) -> None:
+        """From now on, training and links use the encoder's evidence. It `warns` if that is poor."""
+        self.evidence, self._only_text = (
+            encoded(self._shards, encoder, most_pairs, metric, self._device),
+            None,
+        )
         self._cut(caches_cells=False)
 
     def check(self, recipe: Recipe, limits: PairLimits) -> None:
@@ -101,48 +108,67 @@ class CorpusAligner:
         self,
         recipe: Recipe,
         limits: PairLimits,
+        how: Decoding,
         priors: Lexicon | None = None,
         earlier: TrainedModel | None = None,
     ) -> TrainedModel:
-        """After a `check`. The counts of `priors` and of an `earlier` model stay beside the corpus's."""
+        """After a `check`. The counts of `priors` and of an `earlier` model stay beside the corpus's.
+
+        The kernels that choose links in the way of `how` are compiled meanwhile.
+        """
         self._limits = _alignable(limits)
         self._cut(caches_cells=recipe.backoff and any(stage.iterations for stage in recipe.stages))
         if len(self._shards) > 1:
             log.info(f"The corpus has {len(self._shards)} shards")
         known = priors and priors.with_tables(recipe.tables)
         known = earlier.lexicon + known if earlier and known else earlier.lexicon if earlier else known
-        model = with_smaller_batches(lambda: self._train(recipe, known, earlier))
+        model = with_smaller_batches(partial(self._train, recipe, how, known, earlier), self._device)
         release_memory()
         if earlier is not None:
             model = replace(model, parameters=blended(earlier, model), metric=earlier.metric)
         return model if self.evidence is None else replace(model, metric=self.evidence.metric)
 
-    def _train(self, recipe: Recipe, known: Lexicon | None, earlier: TrainedModel | None) -> TrainedModel:
+    def _train(
+        self,
+        recipe: Recipe,
+        how: Decoding,
+        known: Lexicon | None,
+        earlier: TrainedModel | None,
+        device: Device,
+    ) -> TrainedModel:
         vocabularies = self._shards.vocabularies
         if known is not None:
             both = zip(vocabularies, known.sides, strict=True)
             vocabularies = [
                 Vocabulary(dict.fromkeys(own.words + side.vocabulary.words)) for own, side in both
             ]
-        rows, shapes = word_rows(vocabularies), BatchShapes(self._length_counts)
-        cells = int(self._length_counts @ np.arange(MAX_WORDS + 1) ** 2)
-        budget = Budget(
-            shapes,
-            span_for(min(cells // _CELLS_A_PAIR, _USUAL_PAIRS, self._most_pairs), rows),
-            self._most_pairs,
-        )
-        parameters: list = [{} for _ in recipe.directions]
-        if earlier is not None:
-            parameters = renumbered(earlier.parameters, earlier.vocabularies, vocabularies, rows)
-        summary = TrainingSummary(self._shards.bitext(0), rows, self._trained_lengths())
-        trainer = Trainer(recipe, summary, vocabularies, known, parameters, budget)
-        saved = SavedUpdates(self._checkpoint(recipe, known, earlier, budget), trainer)
-        is_sampled = recipe.backoff and not any(stage.iterations for stage in recipe.stages)
-        selection = Selection.sampling(self._limits, self._shards) if is_sampled else Selection(self._limits)
-        algorithm = IncrementalEm if recipe.backoff else EmInPasses
-        lexicon = algorithm(trainer, saved).train(self._text, len(self._shards), selection)
-        self._slots = trainer.pairs.slots if recipe.backoff else 0
+        rows, budget = word_rows(vocabularies), self._budget(recipe, device)
+        longest = max(int(each.max(initial=0, where=can_align(each))) for each in self._shards.lengths())
+        sizes = Sizes(device, rows, budget.table, lengths_for(longest, device))
+        with compiling_ahead(rehearsal_of(recipe, how, sizes)):
+            parameters: list = [{} for _ in recipe.directions]
+            if earlier is not None:
+                parameters = renumbered(earlier.parameters, earlier.vocabularies, vocabularies, rows)
+            summary = TrainingSummary(self._shards.bitext(0), rows, self._trained_lengths())
+            trainer = Trainer(recipe, summary, vocabularies, known, parameters, budget)
+            saved = SavedUpdates(self._checkpoint(recipe, known, earlier, budget), trainer)
+            is_sampled = recipe.backoff and not any(stage.iterations for stage in recipe.stages)
+            selection = (
+                Selection.sampling(self._limits, self._shards) if is_sampled else Selection(self._limits)
+            )
+            algorithm = IncrementalEm if recipe.backoff else EmInPasses
+            lexicon = algorithm(trainer, saved).train(self._text, len(self._shards), selection)
+        self._table = budget.table._replace(slots=trainer.pairs[0].shape.slots)
         return TrainedModel(recipe, lexicon, renumbered(trainer.parameters, vocabularies, vocabularies))
+
+    def _budget(self, recipe: Recipe, device: Device) -> Budget:
+        """Without back-off, a guess at the table's size spares compiling for smaller ones."""
+        table = table_shape(device)
+        if not recipe.backoff:
+            cells = sum(int(each.prod(axis=0) @ can_align(each)) for each in self._shards.lengths())
+            span = span_for(min(int(_PAIRS_FACTOR * cells**_PAIRS_EXPONENT), self._most_pairs))
+            table = table._replace(slots=max(table.slots, span), span=max(table.span, span))
+        return Budget(device, table, self._most_pairs)
 
     def with_linking(
         self, model: TrainedModel, earlier: ItgParameters | None, gold: Gold | None
@@ -154,7 +180,7 @@ class CorpusAligner:
             for text in texts
             for part in even_parts(text, Selection(self._limits), _MEETING_CELLS)
         )
-        meetings = count_meetings(model.lexicon, BatchShapes(self._length_counts), parts)
+        meetings = count_meetings(model.lexicon, self._device, parts)
         linking = (
             ItgParameters(meetings, DEFAULT_WEIGHTS)
             if earlier is None
@@ -180,9 +206,9 @@ class CorpusAligner:
 
     def decode(self, model: TrainedModel, how: Decoding, lines_before: int = 0) -> Iterator[Aligned]:
         """Block by block. The next block is aligned while the caller writes this one."""
-        decoder, block_cells = self._decoder(model), BatchShapes(self._length_counts).cells * _BATCHES_A_BLOCK
+        decoder, block_cells = self._decoder(model), batch_shapes(self._device)[0].cells * _BATCHES_A_BLOCK
 
-        def blocks() -> Iterator[tuple[DeviceText, slice]]:
+        def blocks() -> Iterator[tuple[ShardText, slice]]:
             for text in map(self._text, range(len(self._shards))):
                 warn_of_long_pairs(text, lines_before)
                 if text.first_line + lines_before == 0:
@@ -192,7 +218,7 @@ class CorpusAligner:
                 bounds = np.unique([0, *cuts, len(cells)]).tolist()
                 yield from ((text, slice(*ends)) for ends in pairwise(bounds))
 
-        def aligned(block: tuple[DeviceText, slice]) -> Aligned:
+        def aligned(block: tuple[ShardText, slice]) -> Aligned:
             text, lines = block
             first = text.first_line + lines.start
             return Aligned(first, text.bitext.sliced(lines), decoder.decode(text, lines, how))
@@ -206,7 +232,7 @@ class CorpusAligner:
                 advance(len(found.bitext))
 
     def _decoder(self, model: TrainedModel) -> LinkDecoder:
-        return LinkDecoder(model, self._shards.vocabularies, self._length_counts, self._slots)
+        return LinkDecoder(model, self._shards.vocabularies, self._device, self._table)
 
     def _cut(self, caches_cells: bool) -> None:
         """Into shards of equal size. They follow the device only where it has less memory than they need."""
@@ -222,8 +248,8 @@ class CorpusAligner:
             self._shards.cut(sizes(), total // -(-total // self._shard_words) + 1)
             self._only_text = None
 
-    def _text(self, shard: int) -> DeviceText:
-        """The only shard stays on the device."""
+    def _text(self, shard: int) -> ShardText:
+        """The only shard is kept."""
         if self._only_text is not None:
             return self._only_text
         bitext, rows, trees = self._shards.bitext(shard), self._shards.rows(shard), self._trees
@@ -231,7 +257,7 @@ class CorpusAligner:
             name = f"{trees.name}, counting from its line {rows.start + 1}"
             trees = replace(trees.take(np.arange(rows.start, rows.stop)), name=name)
         partners = () if self.evidence is None else self.evidence.of(bitext)
-        text = DeviceText(bitext, None if trees is None else Parses.of(trees, bitext), rows.start, partners)
+        text = ShardText(bitext, None if trees is None else Parses.of(trees, bitext), rows.start, partners)
         self._only_text = text if len(self._shards) == 1 else None
         return text
 
@@ -254,7 +280,7 @@ class CorpusAligner:
         ]
         trees = self._trees and [self._trees.line, self._trees.start, self._trees.end, self._trees.label]
         given = [each and dict(each.to_arrays()) for each in (known, earlier)]
-        shape = len(self._shards), budget.most_pairs, budget.shapes.cells, jax.process_count()
+        shape = len(self._shards), budget.most_pairs, batch_shapes(budget.device), jax.device_count()
         text = self._shards.digest() if self.evidence is None else self.evidence.key
         return Checkpoint("alignment", text, repr(recipe), self._limits, files, trees, given, shape)
 
@@ -263,7 +289,7 @@ def _alignable(limits: PairLimits) -> PairLimits:
     return limits._replace(max_length=min(limits.max_length, MAX_WORDS))
 
 
-def _warn_of_unread_trees(model: TrainedModel, text: DeviceText) -> None:
+def _warn_of_unread_trees(model: TrainedModel, text: ShardText) -> None:
     if text.tree_side is None:
         return
     directions = models_of(model.recipe, model.recipe.model, text.tree_side)

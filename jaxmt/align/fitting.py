@@ -8,6 +8,7 @@ from jaxmt.align.corpus_links import CorpusAligner
 from jaxmt.align.encoder.model import Encoder, load_encoder
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.links.batch_links import Decoding
+from jaxmt.align.rehearsal import usual_decoding
 from jaxmt.align.settings import AlignSettings
 from jaxmt.align.trained import TrainedModel
 from jaxmt.errors import InputError
@@ -43,9 +44,8 @@ def fit(
     links = None if gold is None else corpus.checked_gold(gold)
     corpus.check(recipe, limits)
     encode(corpus, settings, earlier)
-    model = corpus.train(
-        replace(recipe, stages=recipe.stages[-1:]) if earlier else recipe, limits, priors, earlier
-    )
+    recipe = replace(recipe, stages=recipe.stages[-1:]) if earlier else recipe
+    model = corpus.train(recipe, limits, usual_decoding(settings), priors, earlier)
     return corpus.with_linking(model, earlier.linking if earlier else None, links) if is_itg else model
 
 

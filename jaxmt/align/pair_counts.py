@@ -1,123 +1,125 @@
-"""The counts of word pairs on the device, in tables that grow as they fill."""
+"""The counts of word pairs on a device, in tables that grow as they fill."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Iterator, Sequence
 
 import jax
 import numpy as np
 
+from jaxmt.align.batches.shapes import TableShape
 from jaxmt.arrays.padding import ladder, padded_to
-from jaxmt.runtime.threads import map_in_threads
+from jaxmt.runtime.devices import map_on_this_device
+from jaxmt.runtime.transfer import to_device, to_host
 from jaxmt_kernels.align import pair_table
-from jaxmt_kernels.align.expected_counts import BatchCounts, add_counts
-from jaxmt_kernels.align.pair_table import LEAST_CHUNK, NO_WORD, PairList, capacity
+from jaxmt_kernels.align.pair_table import NO_WORD, PairList, PairTable, capacity
 from jaxmt_kernels.align.snapshot import Snapshot, snapshot_of
+from jaxmt_kernels.xla.resizing import zeros
 
-# Sizes are few where compilation would be felt, and close together where memory would.
-_SMALL_SLOTS = (1 << 16, 1 << 20)
-_KEEP, _CLEAR = np.float32(1), np.float32(0)
-
-
-def span_for(pairs: int, words: int) -> int:
-    """The slots that so many pairs need, with word ids below `words`."""
-    return max(ladder((pairs + 2 * LEAST_CHUNK) * 8 // 3), ladder(words))
+_ANY_COUNT = -np.inf
 
 
-def slots_for(span: int) -> int:
-    return next((slots for slots in _SMALL_SLOTS if slots >= span), span)
-
-
-def pair_list(pairs: np.ndarray, counts: np.ndarray) -> PairList:
+def pair_lists(pairs: np.ndarray, counts: np.ndarray, shape: TableShape) -> Iterator[PairList]:
     """From `side × n` and `table × n`."""
-    size = ladder(pairs.shape[1], LEAST_CHUNK, step=4)
-    source, target = (padded_to(side.astype(np.int32), size) for side in pairs)
-    values = [padded_to(table.astype(np.float32), size) for table in counts]
-    places = np.arange(size, dtype=np.int32)
-    return jax.device_put(PairList(source, target, values, places, np.int32(pairs.shape[1])))
+    items = shape.lists[0] * shape.lists[1]
+    for first in range(0, pairs.shape[1], items):
+        columns = [
+            *pairs[:, first : first + items].astype(np.int32),
+            *np.float32(counts[:, first:][:, :items]),
+        ]
+        source, target, *values = (padded_to(column, items).reshape(shape.lists) for column in columns)
+        yield to_device(PairList(source, target, values, np.array([len(columns[0])], np.int32)))
+
+
+def span_for(pairs: int) -> int:
+    return ladder((pairs + 2) * 8 // 3 + 1)
 
 
 class PairCounts:
-    """A `PairTable` that never runs full. Only `prune` renumbers its entries."""
+    """A `PairTable` that never runs full. Its entries keep their order, but not their numbers, as it grows."""
 
-    def __init__(self, slots: int, tables: int, words: int, pairs: int = 0) -> None:
+    def __init__(self, shape: TableShape, tables: int, words: int, pairs: int = 0) -> None:
         """Empty, with word ids below `words`, and ready for so many pairs."""
-        self.words, self.span = words, span_for(pairs, words)
-        slots = slots_for(max(slots, self.span))
-        self.table = pair_table.empty_table(np.int32(self.span), slots=slots, tables=tables)
+        self.shape, self.words, self._tables = shape, words, tables
+        self._start(span_for(pairs))
 
     @classmethod
-    def of(cls, pairs: np.ndarray, counts: np.ndarray, slots: int, words: int) -> "PairCounts":
+    def of(cls, pairs: np.ndarray, counts: np.ndarray, shape: TableShape, words: int) -> "PairCounts":
         """From distinct pairs, `side × n`, which become the entries from 1 on, and `table × n`."""
-        made = cls(slots, len(counts), words, pairs.shape[1])
-
-        def column(values: np.ndarray, empty: np.generic) -> np.ndarray:
-            result = np.full(capacity(made.slots), empty)
-            result[1 : 1 + len(values)] = values
-            return result
-
-        source, target = (column(side, np.int32(NO_WORD)) for side in pairs)
-        totals = [column(table, np.float32(0)) for table in counts]
-        filled = jax.device_put((source, target, totals, np.int32(pairs.shape[1])), may_alias=False)
-        made.table = made.table._replace(source=filled[0], target=filled[1], counts=filled[2], size=filled[3])
-        made._index(made.span)
+        made = cls(shape, len(counts), words, pairs.shape[1])
+        made.add(pair_lists(pairs, counts, shape))
         return made
 
     def __len__(self) -> int:
-        return int(self.table.size)
+        return self._pairs
+
+    def _start(self, span: int) -> None:
+        self.span, self._size, self._pairs = max(span, self.shape.span, ladder(self.words)), 0, 0
+        self.shape = self.shape._replace(slots=max(self.shape.slots, self.span))
+        self.table = pair_table.empty_table(np.int32(self.span), slots=self.shape.slots, tables=self._tables)
+
+    def add(self, lists: Iterable[PairList]) -> None:
+        for found in lists:
+            next_chunk, is_full = np.int32(0), True
+            while is_full:
+                self.table, added = pair_table.add_pairs(self.table, found, next_chunk)
+                is_full, next_chunk, is_homeless, size, pairs = to_host(added)
+                self._size, self._pairs = int(size), int(pairs)
+                if is_full or is_homeless:
+                    self._fill_anew(2 * self.span, _ANY_COUNT)
+
+    def _fill_anew(self, span: int, least: float) -> None:
+        lists = self.lists(least)
+        self._start(span)
+        self.add(lists)
 
     @property
-    def slots(self) -> int:
-        return len(self.table.slots) - 1
+    def list_count(self) -> int:
+        return self._size // (self.shape.lists[0] * self.shape.lists[1]) + 1
 
-    def add(self, found: PairList) -> None:
-        self.table, rest = pair_table.add_pairs(self.table, found, np.int32(0))
-        while (first := int(rest) - 1) >= 0:
-            self._index(2 * self.span)
-            self.table, rest = pair_table.add_pairs(self.table, found, np.int32(first))
+    def lists(self, least: float = _ANY_COUNT, count: int = 0) -> Iterator[PairList]:
+        """The entries as they are now that have a count over `least`, in at least `count` lists."""
+        table, shape = self.table, self.shape.lists
+        firsts = np.arange(max(self.list_count, count), dtype=np.int32) * shape[0] * shape[1]
+        return (pair_table.list_entries(table, first, np.float32(least), shape=shape) for first in firsts)
 
-    def add_to_entries(self, entries: jax.Array, counts: Sequence[jax.Array]) -> None:
-        recent = add_counts(self.table.recent, [BatchCounts(values, entries) for values in counts])
-        self.table = self.table._replace(recent=recent)
+    def no_counts(self) -> list[jax.Array]:
+        return [zeros(shape=(capacity(self.shape.slots),)) for _ in range(self._tables)]
 
-    def settle(self) -> None:
-        """Call before so much has been added that a float32 would lose the next count."""
-        self.table = pair_table.settled(self.table, _KEEP)
+    def set_counts(self, counts: Sequence[jax.Array]) -> None:
+        self.table: PairTable = self.table._replace(counts=list(counts))
 
-    def clear(self) -> None:
-        """Keeps the entries, without their counts."""
-        self.table = pair_table.settled(self.table, _CLEAR)
+    def with_counts(self, counts: Sequence[jax.Array]) -> "PairCounts":
+        """The same entries with other counts, only to be read."""
+        other = copy.copy(self)
+        other.set_counts(counts)
+        return other
 
     def prune(self, least: float, most: int) -> None:
-        most = min(most, len(self))
-        self.table = pair_table.pruned(self.table, np.float32(least), np.int32(most), words=self.words)
-        self._index(span_for(len(self), self.words))
+        """Keep the pairs with a count over `least`, or the best of them if they are more than `most`."""
+        if most < len(self):
+            self.set_counts(pair_table.best_counts(self.table, np.int32(most), words=self.words))
+        self._fill_anew(span_for(most) if most < len(self) else 0, least)
+
+    def grow_to(self, slots: int) -> None:
+        if slots > self.shape.slots:
+            self.shape = self.shape._replace(slots=slots)
+            self._fill_anew(self.span, _ANY_COUNT)
 
     def snapshot(self, with_entries: bool = False) -> Snapshot:
-        return snapshot_of(self.table, with_entries=with_entries)
+        return snapshot_of(self.table, chunk=self.shape.lists[1], with_entries=with_entries)
 
-    def entries(self, are_recent: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """What `of` takes. Unused entries are among them, with `NO_WORD` as their source."""
-        table, used = self.table, slice(1, 1 + len(self))
-        columns = jax.device_get(
-            [table.source, table.target, *(table.recent if are_recent else table.counts)]
-        )
-        return np.stack([side[used] for side in columns[:2]]), np.stack([each[used] for each in columns[2:]])
-
-    def _index(self, span: int) -> None:
-        while True:
-            if span > self.slots:
-                self.table = pair_table.enlarged(self.table, slots=slots_for(span))
-            self.table, is_too_full = pair_table.indexed(self.table, np.int32(span))
-            if not is_too_full:
-                self.span = span
-                return
-            span *= 2
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """What `of` takes."""
+        source, target, counts = to_host(self.table[1:4])
+        used = np.flatnonzero(source[: 1 + self._size] != NO_WORD)
+        return np.stack([source[used], target[used]]), np.stack([table[used] for table in counts])
 
 
 class StemCounts:
     """The counts of pairs of stems, for each length of stem. `stems` has each side's ids for one length."""
 
-    def __init__(self, stems: Sequence[Sequence[jax.Array]]) -> None:
-        self._stems = stems
+    def __init__(self, stems: Sequence[Sequence[np.ndarray]]) -> None:
+        self._stems = to_device(stems)
         self._levels: dict[int, PairCounts] = {}
 
     def forget(self) -> None:
@@ -125,19 +127,21 @@ class StemCounts:
         self._levels.clear()
 
     def snapshots(self, pairs: PairCounts, with_entries: bool) -> list[Snapshot]:
-        """Of the pairs themselves, and then of each level."""
+        """Of the pairs themselves, and then of each level. All have one size, so one kernel reads them."""
 
-        def snapshot(level: int) -> Snapshot:
-            if level < 0:
-                return jax.block_until_ready(pairs.snapshot(with_entries))
-            if level not in self._levels or self._levels[level].slots < pairs.slots:
-                self._levels[level] = PairCounts(
-                    pairs.slots, len(pairs.table.counts), pairs.words, len(pairs) // 2
-                )
-            pooled = self._levels[level]
-            pooled.clear()
-            pooled.add(pair_table.stem_pairs(pairs.table, self._stems[level]))
-            return jax.block_until_ready(pooled.snapshot())
+        def pool(level: int) -> PairCounts:
+            if pooled := self._levels.get(level):
+                pooled.set_counts(pooled.no_counts())
+            else:
+                pooled = PairCounts(pairs.shape, len(pairs.table.counts), pairs.words, len(pairs) // 2)
+            pooled.add(pair_table.stem_pairs(found, self._stems[level]) for found in pairs.lists())
+            return pooled
 
-        *levels, own = map_in_threads(snapshot, [*range(len(self._stems)), -1])
-        return [own, *levels]
+        def snapshot(table: PairCounts) -> Snapshot:
+            table.grow_to(slots)
+            return table.snapshot(with_entries and table is pairs)
+
+        self._levels = dict(enumerate(map_on_this_device(pool, range(len(self._stems)))))
+        tables = [pairs, *self._levels.values()]
+        slots = max(table.shape.slots for table in tables)
+        return list(map_on_this_device(snapshot, tables))

@@ -10,6 +10,7 @@ import numpy as np
 from anyascii import anyascii
 
 from jaxmt.text.vocabulary import Vocabulary
+from jaxmt_kernels.align.tiled.word_table import SIGNATURE_PARTS
 
 STEM_LENGTHS = (5, 3)
 
@@ -19,7 +20,7 @@ _IDEOGRAPHS = re.compile("[\u3400-\u9fff\U00020000-\U0003ffff]")
 _KANA = re.compile("[\u3041-\u3096\u30a1-\u30fa]")
 # Marks that subword tokenizers put before a word.
 _WORD_START_MARKS = "▁Ġ"
-_SIGNATURE_BITS = 8
+_SIGNATURE_BITS = (32 * SIGNATURE_PARTS - 1).bit_length()
 _CODE = re.compile(r"\d|[%{<$@_/\\]\w|\w[}>]")
 
 

@@ -1,26 +1,36 @@
 """All that an E-step reads of a model, on the device."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
 
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.shapes import TableShape, word_rows
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.models.base import Parameters, word_side
 from jaxmt.align.pair_counts import PairCounts, StemCounts
 from jaxmt.align.settings import Recipe
 from jaxmt.align.spelling import spellings_of
 from jaxmt.align.trained import TrainedModel, renumbered
-from jaxmt.arrays.padding import ladder, padded_to
+from jaxmt.arrays.padding import padded_to
 from jaxmt.runtime.devices import constant
+from jaxmt.runtime.transfer import to_device
 from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 from jaxmt_kernels.align import lexical
-from jaxmt_kernels.align.emissions import Emissions
-from jaxmt_kernels.align.evidence import BatchEvidence, weigh_emissions
-from jaxmt_kernels.align.lookup import PairBatch, WordRows, cell_emissions, take_words
 from jaxmt_kernels.align.snapshot import Snapshot
+from jaxmt_kernels.align.tiled.evidence import weigh_emissions
+from jaxmt_kernels.align.tiled.lookup import (
+    OwnCounts,
+    cell_emissions,
+    take_parameters,
+    take_words,
+)
+from jaxmt_kernels.align.tiled.tiles import BLOCK, TiledEmissions
+from jaxmt_kernels.align.tiled.word_table import word_table
 
 
 class Reading(NamedTuple):
@@ -28,60 +38,56 @@ class Reading(NamedTuple):
     factors of its links' odds."""
 
     parameters: list[Parameters]
-    emissions: list[Emissions]
+    emissions: list[TiledEmissions]
     entries: jax.Array | None
     odds: jax.Array | None = None
 
 
-class Tables(NamedTuple):
-    """`levels` has the pairs of words, and with back-off those of stems. `parameters` go by direction."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tables:
+    """`levels` has the pairs of words, and with back-off those of stems. `words` has each side's
+    `word_table`, and `parameters` go by direction."""
 
     levels: list[Snapshot]
-    words: list[WordRows]
+    words: list[jax.Array]
     parameters: list[Parameters]
     floor: np.float32
-    links_twins: np.bool_
+    links_twins: bool = field(metadata={"static": True})
 
-    def read(
-        self, recipe: Recipe, batch: PairBatch, cached: Sequence[jax.Array], evidence: BatchEvidence | None
-    ) -> Reading:
-        by_word = [
-            {
-                name: values
+    def read(self, recipe: Recipe, batch: PairBatch, own: OwnCounts) -> Reading:
+        directions, words = recipe.directions, []
+        for side, table in enumerate(self.words):
+            marks = batch.marks[side] * self.links_twins if recipe.backoff else None
+            own_links = own.words[side] if recipe.backoff else None
+            words.append(take_words(table, batch.arrays, np.int32(side), marks, own_links))
+        lifts, entries = cell_emissions(self.levels, words, batch.arrays, own.cells, self.floor, directions)
+        emissions = [
+            TiledEmissions(x, words[1 - side].null) for x, side in zip(lifts, directions, strict=True)
+        ]
+        odds = None
+        if (partners := batch.partners()) is not None:
+            emissions, odds = weigh_emissions(emissions, batch.arrays, partners, words, directions)
+        return Reading(self._parameters_of(batch), emissions, entries, odds)
+
+    def _parameters_of(self, batch: PairBatch) -> list[Parameters]:
+        by_side = [
+            [
+                {name: values for name, values in named.items() if word_side(name, direction) == side}
                 for direction, named in enumerate(self.parameters)
-                for name, values in named.items()
-                if word_side(name, direction) == side
-            }
+            ]
             for side in (0, 1)
         ]
-        words, taken = zip(*take_words(list(zip(self.words, by_word, strict=True)), batch.words), strict=True)
-        parameters = [
-            {
-                name: values if (side := word_side(name, direction)) is None else taken[side][name]
-                for name, values in named.items()
-            }
-            for direction, named in enumerate(self.parameters)
-        ]
-        emissions, entries = cell_emissions(
-            self.levels, words, batch, cached, self.floor, self.links_twins, directions=recipe.directions
-        )
-        if evidence is None:
-            return Reading(parameters, emissions, entries)
-        counts = [side.counts for side in words]
-        emissions, odds = weigh_emissions(emissions, evidence, counts, directions=recipe.directions)
-        return Reading(parameters, emissions, entries, odds)
+        source, target = take_parameters(by_side, batch.arrays) if jax.tree.leaves(by_side) else by_side
+        return [named | a | b for named, a, b in zip(self.parameters, source, target, strict=True)]
 
 
-def nothing_cached(recipe: Recipe, batch: PairBatch) -> list[jax.Array]:
-    """The cached posteriors of a batch that has added no counts."""
-    shape = batch.width, *batch.words[0].shape
-    return [constant(shape, np.uint16, 0) for _ in range(recipe.tables * recipe.backoff)]
-
-
-def word_rows(vocabularies: Sequence[Vocabulary]) -> int:
-    """The rows of a table by word: one size for both sides, with room for unknown words at the end."""
-    words = max(map(len, vocabularies)) + 1
-    return ladder(words, least=1 << 8, step=64) if words <= 1 << 14 else ladder(words, least=1 << 16)
+def no_own_counts(recipe: Recipe, batch: PairBatch) -> OwnCounts:
+    """For a batch that has added no counts. Only back-off leaves any out."""
+    if not recipe.backoff:
+        return OwnCounts([], [])
+    cells = constant((batch.shape.tiles, BLOCK, BLOCK), np.uint16, 0)
+    return OwnCounts([cells] * recipe.tables, [constant((batch.shape.blocks, BLOCK), np.float32, 0)] * 2)
 
 
 def stem_ids(recipe: Recipe, vocabulary: Vocabulary, rows: int) -> np.ndarray:
@@ -90,19 +96,17 @@ def stem_ids(recipe: Recipe, vocabulary: Vocabulary, rows: int) -> np.ndarray:
     return np.stack([np.arange(rows), *(padded_to(ids, rows, rows - 1) for ids in stems)], 1, dtype=np.int32)
 
 
-def spelling_rows(recipe: Recipe, vocabulary: Vocabulary, rows: int) -> list[jax.Array]:
-    """The last fields of `WordRows`, which only back-off has."""
+def spelling_rows(recipe: Recipe, vocabulary: Vocabulary, rows: int) -> tuple[jax.Array, jax.Array] | None:
+    """The signatures and codes for a `word_table`, which only back-off has."""
     if not recipe.backoff:
-        return []
+        return None
     spellings = spellings_of(vocabulary)
-    return jax.device_put([padded_to(spellings.signatures, rows), padded_to(spellings.codes, rows)])
+    return to_device((padded_to(spellings.signatures, rows), padded_to(spellings.codes, rows)))
 
 
 def stem_counts(ids: Sequence[np.ndarray]) -> StemCounts:
     """From each side's `stem_ids`."""
-    return StemCounts(
-        jax.device_put([[side[:, n].copy() for side in ids] for n in range(1, ids[0].shape[1])])
-    )
+    return StemCounts([[side[:, n].copy() for side in ids] for n in range(1, ids[0].shape[1])])
 
 
 def known_words(
@@ -130,20 +134,18 @@ def known_words(
 _snapshots: WeakKeyDictionary[Lexicon, list[Snapshot]] = WeakKeyDictionary()
 
 
-def tables_of(model: TrainedModel, vocabularies: Sequence[Vocabulary], least_slots: int = 0) -> Tables:
-    """For a text with these words. With the `least_slots` of its training, the same kernels serve again."""
+def tables_of(model: TrainedModel, vocabularies: Sequence[Vocabulary], shape: TableShape) -> Tables:
+    """For a text with these words. With the `shape` that its training ended with, the same kernels serve again."""
     recipe, lexicon, rows = model.recipe, model.lexicon, word_rows(vocabularies)
     if lexicon not in _snapshots:
         own_rows = word_rows(model.vocabularies)
         stems = stem_counts([stem_ids(recipe, vocabulary, own_rows) for vocabulary in model.vocabularies])
         _snapshots[lexicon] = stems.snapshots(
-            PairCounts.of(lexicon.pairs, lexicon.counts, least_slots, own_rows), False
+            PairCounts.of(lexicon.pairs, lexicon.counts, shape, own_rows), False
         )
-    words = []
+    words, spans = [], [level.span for level in _snapshots[lexicon]]
     for side, vocabulary in enumerate(vocabularies):
         ids, counts = known_words(recipe, lexicon, side, vocabulary, rows)
-        words.append(WordRows(ids, lexical.word_table(counts), *spelling_rows(recipe, vocabulary, rows)))
+        words.append(word_table(ids, counts, spans, np.int32(side), spelling_rows(recipe, vocabulary, rows)))
     parameters = renumbered(model.parameters, model.vocabularies, vocabularies, rows)
-    return jax.device_put(
-        Tables(_snapshots[lexicon], words, parameters, np.float32(lexical.FLOOR), np.bool_(model.links_twins))
-    )
+    return Tables(_snapshots[lexicon], words, parameters, np.float32(lexical.FLOOR), model.links_twins)

@@ -12,6 +12,7 @@ from jaxmt.align.models.base import Parameters, word_side
 from jaxmt.align.settings import Recipe
 from jaxmt.arrays.padding import padded_to
 from jaxmt.runtime.storage import Arrays, nested, section
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 
 DIRECTIONS = ("forward", "reverse")
@@ -77,6 +78,7 @@ def renumbered(
     parameters: Sequence[Parameters], old: Sequence[Vocabulary], new: Sequence[Vocabulary], rows: int = 0
 ) -> list[Parameters]:
     """The parameters for other vocabularies. Tables by word get `rows` rows, or as few as they need."""
+    parameters = to_host(list(parameters))
     ids = [padded_to(a.ids(b.words), rows or len(b) + 1, UNKNOWN) for a, b in zip(old, new, strict=True)]
     return [
         {

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from jaxmt.pipeline.align.written_pairs import WrittenPairs
     from jaxmt.text.shards import Shards
 
+_LONG_READ_BYTES = 1 << 20
+
 
 def _file(explanation: str, *names: str) -> Any:
     return Option(*names, metavar="FILE", help=explanation)
@@ -104,10 +106,12 @@ def align(
     """Link the words of sentence pairs."""
     from jaxmt.align.corpus_links import CorpusAligner
     from jaxmt.align.links.batch_links import Decoding
+    from jaxmt.align.rehearsal import usual_rehearsal
     from jaxmt.formats.lexicons import lexicon_lines
     from jaxmt.pipeline.align.engine import KIND
     from jaxmt.pipeline.align.outputs import AlignmentOutputs
     from jaxmt.runtime import hosts
+    from jaxmt.runtime.ahead import compiling_ahead
     from jaxmt.runtime.checkpoints import resumable
     from jaxmt.runtime.storage import check_replaceable
     from jaxmt.text.bitext import PairLimits
@@ -147,7 +151,10 @@ def align(
         check_replaceable(save, KIND)
     with resumable(), ExitStack() as stack:
         streams = _opened(stack, paths, inputs=[source, target, joined, trees, priors, gold])
-        shards, written = _read(source, target, joined, (source_lang, target_lang), aligner, as_json)
+        with compiling_ahead(
+            usual_rehearsal(settings) if trains and _is_long_read(source or joined) else None
+        ):
+            shards, written = _read(source, target, joined, (source_lang, target_lang), aligner, as_json)
         corpus = CorpusAligner(shards, aligner.trees(trees))
         if trains:
             aligner.fit(corpus, PairLimits(max_length, max_ratio), priors, gold, resume)
@@ -168,6 +175,11 @@ def align(
             for name, (_, stream) in streams.items():
                 stream.writelines(outputs.text(name, probabilities))
             del bitext, decoded, outputs
+
+
+def _is_long_read(path: str | None) -> bool:
+    """Else the true sizes are known before a guess at them would have gained anything."""
+    return path is not None and Path(path).is_file() and Path(path).stat().st_size > _LONG_READ_BYTES
 
 
 def _flag(options: dict[str, Any]) -> str:

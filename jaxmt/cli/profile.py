@@ -32,7 +32,7 @@ def profile(
     ] = None,
     compile_for: Annotated[
         Literal["h100", "v5e"] | None,
-        Option(help="Compile the kernels, or those of --job, for this device; status 1 if one fails."),
+        Option(help="Compile the kernels for this device, or count what --job would cost there."),
     ] = None,
     source: Annotated[str | None, Option(metavar="FILE", help="Profile on this tokenized corpus.")] = None,
     target: Annotated[str | None, Option(metavar="FILE", help="Its other side.")] = None,
@@ -150,7 +150,7 @@ def _compile(
     output: str,
 ) -> None:
     from jaxmt.profile.job.command import command_job
-    from jaxmt.profile.report import compilation_lines
+    from jaxmt.profile.report import compilation_lines, counted_lines
     from jaxmt.profile.targets.devices import absent_device
     from jaxmt.text.files.writer import open_output
 
@@ -158,14 +158,17 @@ def _compile(
     with open_output(output) as stream:
         device = absent_device(name)
 
-        from jaxmt.profile.targets.calls import Job
         from jaxmt.profile.targets.compiling import compile_for
+        from jaxmt.profile.targets.counting import count_job
         from jaxmt.profile.targets.jobs import jobs_of
 
-        materials = [] if own_job else _materials(lines, list(lengths), None, None, None)[0]
-        usual = (job for each in materials for group in dict.fromkeys(groups) for job in jobs_of(group, each))
-        report = compile_for(name, device, [Job(own_job)] if own_job else usual, execute=bool(own_job))
-        _write(stream, report, None if as_json else compilation_lines)
+        if own_job:
+            report = {"job": command} | count_job(name, device, own_job)
+        else:
+            materials, groups = _materials(lines, list(lengths), None, None, None)[0], dict.fromkeys(groups)
+            jobs = (job for each in materials for group in groups for job in jobs_of(group, each))
+            report = compile_for(name, device, jobs)
+        _write(stream, report, None if as_json else counted_lines if own_job else compilation_lines)
     if failed := [row for row in report["kernels"] if row["error"]]:
         for row in failed:
             log.warning(f"{row['kernel']}: {row['error']}")

@@ -8,7 +8,6 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import run_starts
 from jaxmt.decode.guidance import GuidedText, cut
 from jaxmt.decode.interface import Decoder, NBest
-from jaxmt.runtime.devices import with_smaller_batches
 from jaxmt.text.corpus import Corpus
 
 
@@ -24,19 +23,15 @@ def decode_any_length(
 
     `breaks` has, for some sentences, the words at which a piece has to start.
     """
-
-    def decode(sentences: Corpus) -> NBest:
-        return with_smaller_batches(lambda: decoder.decode(sentences, weights, n_best, distinct))
-
     if text.sentences.lengths.max() <= decoder.max_words and not breaks:
-        return decode(text)
+        return decoder.decode(text, weights, n_best, distinct)
     cuts = [
         _piece_starts(text, row, decoder.max_words, (breaks or {}).get(row, ())) for row in range(len(text))
     ]
     counts, start = np.array([len(starts) for starts in cuts]), np.concatenate(cuts)
     sentence = np.repeat(np.arange(len(text)), counts)
     offsets = np.append(text.sentences.offsets[sentence] + start, text.sentences.offsets[-1])
-    found = decode(cut(text, offsets))
+    found = decoder.decode(cut(text, offsets), weights, n_best, distinct)
     found = found.take(np.flatnonzero((counts[sentence] == 1)[found.sentence] | run_starts(found.sentence)))
 
     # Each row of the result is a run of rows: one that starts a sentence, and the later pieces.

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -10,9 +9,11 @@ from jaxtyping import Array, Float
 from jaxmt.ebmt.decoder import CandidateLists
 from jaxmt.ebmt.evidence import EVIDENCE
 from jaxmt.evaluate.bleu_statistics import References
+from jaxmt.runtime.transfer import to_host
 from jaxmt.tune.expected_bleu import minimized
 from jaxmt.tune.pool import Candidates
 from jaxmt_kernels.tune.expected_bleu import log_expected_bleu
+from jaxmt_kernels.xla.compiling import plain_jit
 
 _STEPS = 200
 _LEARNING_RATE = 0.1
@@ -52,10 +53,11 @@ def tune_evidence(choices: Choices, first_weights: np.ndarray, pull: float = _PU
     size = np.sqrt(np.square(choices.evidence[is_used]).mean(axis=0))
     size[size == 0] = 1
     strength = pull / len(candidates.is_candidate)
-    return np.asarray(_ascend(*map(np.float32, (first_weights, size, strength)), candidates), np.float64)
+    weights = _ascend(*map(np.float32, (first_weights, size, strength)), candidates)
+    return to_host(weights).astype(np.float64)
 
 
-@jax.jit
+@plain_jit
 def _ascend(
     first: Float[Array, " feature"],
     size: Float[Array, " feature"],

@@ -12,6 +12,7 @@ from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
 from jaxmt.lm.ngrams import BEGIN, END, MARKERS, UNK, wrapped
 from jaxmt.runtime.storage import Arrays, nested, section
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 from jaxmt_kernels.lm.ngram import NONE
@@ -66,9 +67,7 @@ class FormRestorer:
             block = forms[start:end]
             if (block[:, 1:] != NONE).any():
                 padded = padded_to(block, ladder(len(block), _BLOCK_POSITIONS), NONE)
-                choices[start:end] = np.asarray(best_forms(self.model.table, padded, len(block)))[
-                    : len(block)
-                ]
+                choices[start:end] = to_host(best_forms(self.model.table, padded, len(block)))[: len(block)]
             start = end
         return choices
 

@@ -2,7 +2,7 @@
 
 GROUPS = {
     "ibm1": ("model1_posteriors",),
-    "hmm": ("hmm_posteriors", "count_jumps"),
+    "hmm": ("tiled_posteriors", "count_tiled_jumps"),
     "ibm4": ("climb", "count_neighbourhood"),
     "encoder": ("transformer_layer",),
     "lm": ("score_text",),
@@ -11,7 +11,11 @@ GROUPS = {
     "trellis": ("trellis_edit_distance",),
 }
 # Reports keep the name under which `--compare` finds a kernel in earlier ones.
-REPORTED_NAMES = {"trellis_edit_distance": "viterbi"}
+REPORTED_NAMES = {
+    "trellis_edit_distance": "viterbi",
+    "tiled_posteriors": "hmm_posteriors",
+    "count_tiled_jumps": "count_jumps",
+}
 # `--compile-for` also takes the kernels that have no unit of work.
 COMPILED_GROUPS = ("align", *GROUPS, "tree-hmm", "itg", "tune")
 USUAL_LINES, USUAL_LENGTH, MOST_LENGTH = 2000, 32, 256

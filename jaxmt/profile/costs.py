@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from jaxmt.profile.programs import bodies, callee, count_runs
+from jaxmt.profile.programs import RunCounter, bodies, callee
 
 _RENAMING = {"reshape", "squeeze", "bitcast_convert_type", "stop_gradient", "copy", "fence"}
 _SLICING = {"slice", "dynamic_slice", "split", "unstack"}
@@ -50,9 +50,16 @@ class Operations:
 def cost_of(function: Callable, arguments: Sequence[Any], platform: str) -> Operations:
     """`platform` is that of the device that has the arguments."""
     program = jax.make_jaxpr(function)(*arguments)
-    total = _Accountant(platform).of(program)
-    for part, runs in count_runs(program, jax.tree.leaves(arguments), platform):
-        total = total.plus(_Accountant(platform).of(part), runs)
+    counter = RunCounter(program, platform)
+    runs = [(counter.parts[key], count) for key, count in counter.runs(jax.tree.leaves(arguments)).items()]
+    return cost_of_runs([(program, 1), *runs], platform)
+
+
+def cost_of_runs(runs: Iterable[tuple[ClosedJaxpr, int]], platform: str) -> Operations:
+    """From a program and each of its `counted_parts`, with how often they have run."""
+    total = Operations()
+    for part, count in runs:
+        total = total.plus(_Accountant(platform).of(part), count)
     return total
 
 

@@ -16,11 +16,11 @@ from jaxmt.profile.material import Material
 from jaxmt.profile.meters import METERS
 from jaxmt.profile.recording import Recorded
 from jaxmt.profile.report import FORMAT, Report, Row, label
-from jaxmt.profile.timing import describe, steady_seconds
+from jaxmt.profile.timing import describe, steady_seconds, without_cache
 from jaxmt.profile.workloads import record
 from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.progress import progress
-from jaxmt_kernels.xla.compiling import Call
+from jaxmt_kernels.xla.kernel import Call
 
 # Float32 sums in another order stay far below this; bfloat16 products do not.
 _RELATIVE, _ABSOLUTE = 1e-3, 1e-5
@@ -68,7 +68,7 @@ def _cases(group: str, material: Material, batches: Sequence[int]) -> Iterator[t
     else:
         for found in record(group, material):
             for size in batches:
-                call = found.call._replace(arrays=found.call.arrays | rebatched(found.call, size))
+                call = found.call.with_arrays(rebatched(found.call, size))
                 real, padded = METERS[found.name].work(call)
                 yield size, Recorded(call, real, real, padded)
 
@@ -77,7 +77,8 @@ def _measure(found: Recorded, device: jax.Device, about: dict[str, Any]) -> tupl
     meter, call = METERS[found.name], _on(device, found.call)
     arguments = list(call.arrays.values())
     started = time.perf_counter()
-    compiled = call.compile(device.platform)
+    with without_cache():
+        compiled = call.lower(device.platform).compile()
     compile_seconds = time.perf_counter() - started
     run = partial(compiled, *arguments)
     seconds = steady_seconds(run, about["calls_in_flight"])
@@ -104,7 +105,7 @@ def agreement(call: Call, result: Any, cpu: jax.Device) -> dict[str, Any]:
     Every array must agree by itself, so that a large one of zeros cannot hide a small one that is wrong.
     """
     expected = jax.jit(call.function())(*_on(cpu, call).arrays.values())
-    unique = METERS[call.kernel.function.__name__].unique
+    unique = METERS[call.name].unique
     ours, theirs = (jax.tree.leaves(unique(call, jax.device_get(each))) for each in (result, expected))
     shares = []
     for a, b in zip(ours, theirs, strict=True):
@@ -114,7 +115,7 @@ def agreement(call: Call, result: Any, cpu: jax.Device) -> dict[str, Any]:
 
 
 def _on(device: jax.Device, call: Call) -> Call:
-    return call._replace(arrays={name: jax.device_put(value, device) for name, value in call.arrays.items()})
+    return call.with_arrays(jax.device_put(call.arrays, device))
 
 
 def _platform(device: jax.Device) -> str:

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmt_kernels.align.emissions import Emissions
+from jaxmt_kernels.align.tiled.tiles import BLOCK, Batch
 from jaxmt_kernels.lm.ngram import NONE
 from jaxmt_kernels.search.coverage import BITS
-from jaxmt_kernels.xla.compiling import Call
+from jaxmt_kernels.xla.kernel import Call
 
 
 def _everything(call: Call, result: Any) -> Any:
@@ -39,6 +41,13 @@ def _cells(call: Call) -> tuple[int, int]:
     return int(emissions.states.astype(np.int64) @ emissions.steps), emissions.words.size
 
 
+def _tiled_cells(call: Call) -> tuple[int, int]:
+    """The chunks of tiles that a CPU skips are no padding."""
+    batch = call.arrays["batch"]
+    source, target = np.asarray(batch.sides.lengths, np.int64)
+    return int(source @ target), int(np.asarray(batch.used)[0]) * batch.sides.block.shape[2] * BLOCK**2
+
+
 def _square_axes(call: Call) -> dict[str, int]:
     _, length, batch = call.arrays["emissions"].words.shape
     return {"batch": batch, "length": length}
@@ -48,7 +57,7 @@ def _other_pairs(call: Call, size: int) -> dict[str, Any]:
     def cycled(arrays: Any) -> Any:
         return _cycled(arrays, call.arrays["emissions"].steps, size, -1)
 
-    partly = {"jumps": ("leaving", "arriving"), "model": ("fertility", "state_class", "step_class")}
+    partly = {"model": ("fertility", "state_class", "step_class")}
     return {
         name: value._replace(**{field: cycled(getattr(value, field)) for field in partly[name]})
         if name in partly
@@ -120,12 +129,14 @@ def _trellis_cells(call: Call) -> tuple[int, int]:
     return int(lengths[queries].sum()), len(queries) * words.shape[1]
 
 
-_ALIGNMENT = Meter("cells", _cells, _square_axes, _other_pairs)
+_TILED = Meter("cells", _tiled_cells, lambda call: {"tiles": call.arrays["batch"].sides.block[0].size})
+_SQUARE = Meter("cells", _cells, _square_axes, _other_pairs)
+# These get a batch, but work on its words and not on its cells.
+_BY_WORD = ("take_words", "take_parameters")
 
 METERS = {
-    **dict.fromkeys(
-        ["model1_posteriors", "hmm_posteriors", "count_jumps", "climb", "count_neighbourhood"], _ALIGNMENT
-    ),
+    **dict.fromkeys(["model1_posteriors", "tiled_posteriors", "count_tiled_jumps"], _TILED),
+    **dict.fromkeys(["climb", "count_neighbourhood"], _SQUARE),
     "transformer_layer": Meter(
         "subwords",
         _subwords,
@@ -163,3 +174,11 @@ METERS = {
         unique=lambda call, metrics: metrics[: int(call.arrays["states"].count)],
     ),
 }
+
+
+def work_of(call: Call) -> tuple[int, int]:
+    """The real and padded units of any call, or zeros for a kernel that has no unit."""
+    if isinstance(call.arrays.get("batch"), Batch):
+        return (0, 0) if call.name in _BY_WORD else _tiled_cells(call)
+    meter = _SQUARE if isinstance(call.arrays.get("emissions"), Emissions) else METERS.get(call.name)
+    return meter.work(call.with_arrays(jax.device_get(call.arrays))) if meter else (0, 0)

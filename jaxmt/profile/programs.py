@@ -10,8 +10,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
+LABEL = "counted_part_"
 _BODIES = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}
 
 
@@ -43,16 +45,39 @@ def counted_parts(program: ClosedJaxpr, platform: str) -> Iterator[ClosedJaxpr]:
             yield from counted_parts(part, platform)
 
 
-def count_runs(
-    program: ClosedJaxpr, arguments: Sequence[Any], platform: str
-) -> list[tuple[ClosedJaxpr, int]]:
-    """Each of the `counted_parts` once, with its runs on these arguments."""
-    parts = {id(part): part for part in counted_parts(program, platform)}
-    if not parts:
-        return []
-    start = dict.fromkeys(parts, jnp.uint32(0))
-    runs = jax.jit(lambda *values: _Counter(platform).run(program, values, start)[1])(*arguments)
-    return [(part, int(runs[key])) for key, part in parts.items()]
+def labelled(program: ClosedJaxpr) -> tuple[ClosedJaxpr, list[JaxprEqn]]:
+    """A copy in which no two steps share a part, and its loops and choices.
+
+    The compiled program names each of those with `LABEL` and its place in the list.
+    """
+    steps: list[JaxprEqn] = []
+
+    def copied(value: Any) -> Any:
+        if isinstance(value, ClosedJaxpr):
+            return value.replace(jaxpr=value.jaxpr.replace(eqns=list(map(copied_step, value.eqns))))
+        return tuple(map(copied, value)) if type(value) is tuple else value
+
+    def copied_step(step: JaxprEqn) -> JaxprEqn:
+        step = step.replace(params={name: copied(value) for name, value in step.params.items()})
+        if bodies(step) and not step.params.get("branches_platforms"):
+            names = step.source_info.name_stack.extend(f"{LABEL}{len(steps)}")
+            steps.append(step := step.replace(source_info=step.source_info.replace(name_stack=names)))
+        return step
+
+    return copied(program), steps
+
+
+class RunCounter:
+    """`parts` has each of a program's `counted_parts` once, by its identity."""
+
+    def __init__(self, program: ClosedJaxpr, platform: str) -> None:
+        self.parts = {id(part): part for part in counted_parts(program, platform)}
+        start = dict.fromkeys(self.parts, np.uint32(0))
+        self._count = jax.jit(lambda *values: _Counter(platform).run(program, values, start)[1])
+
+    def runs(self, arguments: Sequence[Any]) -> dict[int, int]:
+        """How often each part runs on these arguments."""
+        return {key: int(runs) for key, runs in self._count(*arguments).items()} if self.parts else {}
 
 
 def _scan_layout(parameters: dict) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import jax
 
 from jaxmt.profile.meters import METERS
-from jaxmt_kernels.xla.compiling import Call, observed
+from jaxmt_kernels.xla.kernel import Call, observed
 
 # A shape with less of its kernel's work is not worth a compilation.
 _LEAST_SHARE = 0.1
@@ -25,7 +25,7 @@ class Recorded:
 
     @property
     def name(self) -> str:
-        return self.call.kernel.function.__name__
+        return self.call.name
 
 
 @contextmanager
@@ -35,10 +35,10 @@ def recording(kernels: Iterable[str]) -> Iterator[list[Recorded]]:
     lock = threading.Lock()
 
     def keep(call: Call) -> None:
-        name = call.kernel.function.__name__
+        name = call.name
         if name not in by_kernel or call.is_traced:
             return
-        call = call._replace(arrays={key: jax.device_get(value) for key, value in call.arrays.items()})
+        call = call.with_arrays(jax.device_get(call.arrays))
         real, padded = METERS[name].work(call)
         with lock:
             found = by_kernel[name].setdefault(call.shapes, Recorded(call))

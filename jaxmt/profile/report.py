@@ -1,6 +1,7 @@
 """A profile as JSON and as a table, and its comparison with an earlier one. Imports no JAX."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -45,9 +46,15 @@ def read_report(path: PathLike) -> dict[str, float]:
 
 
 def compare(report: Report, earlier: dict[str, float]) -> None:
-    """Give each row its `speedup`, or `None` if the earlier report has no such kernel and shape."""
+    """Give each row its `speedup`, or `None` if the earlier report has no such kernel and shape.
+
+    Tiles are compared with the square batches that earlier releases had for text of the same length.
+    """
     for row in report["kernels"]:
         before = earlier.get(label(row))
+        if before is None and "tiles" in row["shape"]:
+            square = rf"{row['kernel']} batch {row['batch'] or '[0-9]+'}, (.*text )?length {row['length']}"
+            before = max((rate for name, rate in earlier.items() if re.fullmatch(square, name)), default=None)
         row["speedup"] = row["throughput"] / before if before else None
 
 
@@ -125,6 +132,31 @@ def compilation_lines(report: Report) -> Iterator[str]:
         "result": lambda row: "FAILED" if row["error"] else "ok",
     }
     yield from _table(columns, rows, 2)
+
+
+def counted_lines(report: Report) -> Iterator[str]:
+    device = report["device"]
+    yield f"{device['name']} ({device['platform']}, {device['memory'] >> 30} GiB, JAX {device['jax']})"
+    yield (
+        f"The estimates are a model of a run with compiled kernels, and no measurement. The total has the "
+        f"host's own {report['host_seconds']:.2f} s."
+    )
+    yield ""
+    columns: Columns = {
+        "kernel": lambda row: ".".join(row["kernel"].split(".")[-2:]),
+        "executables": lambda row: str(row["executables"]),
+        "compile": lambda row: f"{row['compile_seconds']:.1f} s",
+        "calls": lambda row: f"{row['calls']:,}",
+        "launches": lambda row: f"{row['launches']:,}",
+        "host waits": lambda row: f"{row['host_waits']:,}",
+        "traffic": lambda row: _scaled(row["traffic_bytes"], "B"),
+        "fill": lambda row: "-" if row["fill"] is None else f"{row['fill']:.0%}",
+        "peak": lambda row: _scaled(row["peak_bytes"], "B") if row.get("peak_bytes") else "-",
+        "estimate": lambda row: _scaled(row["estimated_seconds"], "s"),
+        "result": lambda row: "FAILED" if row["error"] else "ok",
+    }
+    total = report | {"kernel": "Total", "error": any(row["error"] for row in report["kernels"])}
+    yield from _table(columns, [*report["kernels"], total], 1)
 
 
 def _table(columns: Columns, rows: list[Row], texts: int) -> Iterator[str]:

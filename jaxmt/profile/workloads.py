@@ -1,10 +1,8 @@
 """Ordinary jobs that call each group of kernels."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import cast
 
-import jax
 import numpy as np
 
 from jaxmt.decode.chart.decoder import ChartDecoder
@@ -18,13 +16,9 @@ from jaxmt.profile.choices import GROUPS
 from jaxmt.profile.generated_encoder import generated_encoder
 from jaxmt.profile.material import Material
 from jaxmt.profile.recording import Recorded, recording
-from jaxmt.runtime.devices import device_memory
+from jaxmt.runtime.devices import find_device
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
-from jaxmt_kernels.align.emissions import DENSE_WIDTH
-from jaxmt_kernels.align.hmm import hmm_posteriors
-from jaxmt_kernels.align.jump_counts import count_jumps
-from jaxmt_kernels.xla.compiling import Kernel
 
 _SCHEDULES = {"ibm1": "ibm1:2", "hmm": "ibm1:2,hmm:2", "ibm4": "ibm1:2,hmm:2,ibm4:1"}
 # Enough to fill the kernels' batches on a CPU.
@@ -34,14 +28,14 @@ _MATCHES = 5
 
 
 def record(group: str, material: Material, sentences: int | None = None) -> list[Recorded]:
-    """Run the group's job. `sentences` is how many a search is given at once."""
+    """Run the group's job. `sentences` is how many a search or an aligner is given at once."""
     if group in _SCHEDULES:
-        return _align(group, material.pairs)
+        return _align(group, material.pairs, sentences)
     if group == "encoder":
         encoder, text = generated_encoder(), material.pairs.source
         ids = text.sentences.take(np.arange(_count(text, _WORDS[group])))
         with recording(GROUPS[group]) as found:
-            encoder.states(ids.with_values(ids.values % encoder.subwords.size))
+            encoder.states(ids.with_values(ids.values % encoder.subwords.size), find_device())
         return found
     if group == "lm":
         with recording(GROUPS[group]) as found:
@@ -67,30 +61,22 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
     return _decode(system, queries, GROUPS[group][:1]) + _decode(two_round, queries, GROUPS[group][1:])
 
 
-def _align(group: str, pairs: Bitext) -> list[Recorded]:
-    """Aligning makes the E-step's calls, and unlike training on several devices, it makes them one by one."""
+def _align(group: str, pairs: Bitext, count: int | None) -> list[Recorded]:
+    """Only training counts jumps. The other kernels are recorded while aligning, which visits a line once."""
     if group == "ibm4":
-        pairs = pairs.take(np.arange(_count(pairs.source, _WORDS[group])))
+        count = _count(pairs.source, _WORDS[group])
+    pairs = pairs.take(np.arange(count or len(pairs)) % len(pairs))
     sides = list(pairs.source.lines()), list(pairs.target.lines())
-    aligner = Aligner(_SCHEDULES[group]).fit(*sides, max_length=int(pairs.lengths.max()))
+    with recording(GROUPS[group][1:] * (group == "hmm")) as of_training:
+        aligner = Aligner(_SCHEDULES[group]).fit(*sides, max_length=int(pairs.lengths.max()))
     with recording(GROUPS[group]) as found:
         aligner.align(*sides)
-    if group != "hmm":
-        return found
-    # Only training counts jumps, and only in batches that are not too wide.
-    counts = []
-    for each in found:
-        emissions, jumps = each.call.arrays["emissions"], each.call.arrays["jumps"]
-        if len(emissions.words) <= DENSE_WIDTH:
-            flow, weights = hmm_posteriors(emissions, jumps)[1], (emissions.steps > 0).astype(np.float32)
-            call = cast(Kernel, count_jumps).bind(emissions, jumps, jax.device_get(flow), weights)
-            counts.append(replace(each, call=call))
-    return found + counts
+    return found + of_training
 
 
 def _count(text: Corpus, words: int) -> int:
     """How many sentences have so many words on a CPU, and more on an accelerator."""
-    words *= _ACCELERATOR_FACTOR if device_memory() else 1
+    words *= _ACCELERATOR_FACTOR if find_device().is_accelerator else 1
     return int(np.searchsorted(text.sentences.offsets[:-1], words))
 
 

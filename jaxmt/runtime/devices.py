@@ -2,9 +2,10 @@
 
 import functools
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar, cast
 
 import jax
 import numpy as np
@@ -13,20 +14,44 @@ from jaxmt.arrays.padding import ladder
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import memory_budget
 from jaxmt.runtime.threads import map_in_threads, thread_count
+from jaxmt.runtime.transfer import to_device
+from jaxmt_kernels.xla.kernel import is_rehearsal
 
 log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+_EXTRAS = {"gpu": "cuda13", "tpu": "tpu"}
 # The first is the default. The CPU stays at hand for `jaxmt profile --check`.
 _PLATFORMS = {"cpu": "cpu", "gpu": "cuda,cpu", "tpu": "tpu,cpu"}
 _BYTES_FOR_CPU_BATCH = 2 << 30
 _MOST_HALVINGS = 6
 
-_halvings = 0
-_assumed_memory: int | None = None
+_assumed: "Device | None" = None
+
+
+@dataclass(frozen=True)
+class Device:
+    """All that the size of the work depends on. `memory` is an accelerator's bytes, and `None` for a CPU.
+
+    Batches have been halved `halvings` times, because they did not fit.
+    """
+
+    memory: int | None = None
+    halvings: int = 0
+
+    @property
+    def is_accelerator(self) -> bool:
+        return self.memory is not None
+
+    def scaled(self, size: int) -> int:
+        """The size of a batch on this device, from the size that suits a CPU's caches."""
+        return max(size * ladder((self.memory or 0) // _BYTES_FOR_CPU_BATCH) >> self.halvings, 1)
+
+    def working_memory(self) -> int:
+        """The budget for what both the host and each device hold."""
+        return min(memory_budget(), self.memory or memory_budget())
 
 
 def choose_device(kind: str) -> None:
@@ -41,61 +66,49 @@ def choose_device(kind: str) -> None:
         jax.config.update("jax_platforms", before)
         if kind == "cpu":
             raise InputError("JAX has already started on an accelerator. Set JAX_PLATFORMS=cpu.")
+        older = " (`cuda12` for a driver older than 580)" * (kind == "gpu")
         raise InputError(
             f"JAX finds no {kind.upper()}. Install the `{_EXTRAS[kind]}` extra with "
-            f'`pip install ".[{_EXTRAS[kind]}]"` in the jaxmt folder, or use --device cpu.'
+            f'`pip install ".[{_EXTRAS[kind]}]"` in the jaxmt folder{older}, or use --device cpu.'
         )
 
 
-def device_memory() -> int | None:
-    """Of one accelerator, in bytes."""
-    return _assumed_memory or (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
+def find_device() -> Device:
+    """Asked where a job starts. From there, the value is passed down."""
+    return _assumed or Device((jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"))
 
 
 @contextmanager
-def assuming_device_memory(size: int) -> Iterator[None]:
-    """In all threads, batches have the sizes that an accelerator with so many bytes would get."""
-    global _assumed_memory
-    before, _assumed_memory = _assumed_memory, size
+def assuming(device: Device) -> Iterator[None]:
+    """Jobs that start in here find this device, whatever they run on."""
+    global _assumed
+    before, _assumed = _assumed, device
     try:
         yield
     finally:
-        _assumed_memory = before
+        _assumed = before
 
 
-def working_memory() -> int:
-    """The budget for what both the host and each device hold."""
-    return min(memory_budget(), device_memory() or memory_budget())
+def is_out_of_memory(error: BaseException) -> bool:
+    """JAX raises a `ValueError` if the kernel has run before."""
+    return isinstance(error, jax.errors.JaxRuntimeError | ValueError) and "RESOURCE_EXHAUSTED" in str(error)
 
 
-def scaled(size: int) -> int:
-    """The size of a batch on this device, from the size that suits a CPU's caches."""
-    return max(size * ladder((device_memory() or 0) // _BYTES_FOR_CPU_BATCH) >> _halvings, 1)
+def with_smaller_batches(work: Callable[..., Result], device: Device | None = None) -> Result:
+    """Do the work again each time that the device runs out of memory.
 
-
-def with_smaller_batches(work: Callable[[], Result]) -> Result:
-    """Do the work again, with batches of half the size, each time that a device runs out of memory.
-
-    The next work starts at full size again.
+    Given a `device`, the work gets it as its argument, each time with batches of half the size.
     """
-    global _halvings
-    before = _halvings
-    try:
-        while True:
-            try:
-                return work()
-            except jax.errors.JaxRuntimeError as error:
-                if "RESOURCE_EXHAUSTED" not in str(error):
-                    raise
-            # Hosts would have to agree on the size.
-            if _halvings == _MOST_HALVINGS or jax.process_count() > 1:
-                raise InputError(
-                    "The device is out of memory. Give a lower --max-memory, or use --device cpu."
-                )
-            _halvings += 1
+    # Hosts would have to agree on the size.
+    for halvings in range(1 + _MOST_HALVINGS * (jax.process_count() == 1)):
+        if halvings:
             log.warning("The device ran out of memory. Trying again with batches of half the size.")
-    finally:
-        _halvings = before
+        try:
+            return work() if device is None else work(replace(device, halvings=device.halvings + halvings))
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+    raise InputError("The device is out of memory. Give a lower --max-memory, or use --device cpu.")
 
 
 def worker_count() -> int:
@@ -116,14 +129,32 @@ def map_on_devices(function: Callable[[Item], Result], items: Iterable[Item]) ->
     return map_in_threads(on_its_device, enumerate(items), worker_count())
 
 
+def map_on_this_device(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` in order, on this thread's device, with as many threads as are that device's share."""
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def here(item: Item) -> Result:
+        with jax.default_device(device):
+            return function(item)
+
+    return map_in_threads(here, items, max(thread_count() // jax.local_device_count(), 1))
+
+
+def on_each_device(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Item n on this host's device n, all at once."""
+    return [function(items[0])] if len(items) == 1 else list(map_on_devices(function, items))
+
+
 def constant(shape: tuple[int, ...], dtype: type, value: float) -> jax.Array:
     """An array of one value, which batch after batch can read without sending it to the device."""
+    if is_rehearsal():
+        return cast(jax.Array, np.broadcast_to(dtype(value), shape))
     return _constant(shape, dtype, value, jax.config.jax_default_device)  # type: ignore[attr-defined]
 
 
 @functools.lru_cache(32)
 def _constant(shape: tuple[int, ...], dtype: type, value: float, device: Any) -> jax.Array:
-    return jax.device_put(np.full(shape, value, dtype), device)
+    return to_device(np.full(shape, value, dtype), device)
 
 
 class Replicated(Generic[Item]):
@@ -136,5 +167,5 @@ class Replicated(Generic[Item]):
     def here(self) -> Item:
         device = jax.config.jax_default_device  # type: ignore[attr-defined]
         if device not in self._copies:
-            self._copies[device] = jax.device_put(self._arrays, device)
+            self._copies[device] = to_device(self._arrays, device)
         return self._copies[device]

@@ -17,6 +17,8 @@ import numpy as np
 
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.errors import InputError
+from jaxmt.runtime.devices import is_out_of_memory
+from jaxmt_kernels.xla.kernel import is_rehearsal
 
 _HEARTBEAT_SECONDS = 60
 _SECONDS_TO_UNWIND = 4
@@ -107,16 +109,21 @@ def is_own(piece: int) -> bool:
     return piece % jax.process_count() == number()
 
 
+def greatest(value: int) -> int:
+    """The greatest of all hosts' values."""
+    return max(int(own) for (own,) in gathered([np.array(value)]))
+
+
 def gathered(arrays: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
     """Every host's arrays, of any shapes and types."""
-    if jax.process_count() == 1:
+    if jax.process_count() == 1 or is_rehearsal():
         return [list(arrays)]
     from jax.experimental.multihost_utils import process_allgather
 
     packed = io.BytesIO()
     np.savez(packed, *arrays)
     data = np.frombuffer(packed.getbuffer(), np.uint8)
-    with _noticing_losses():
+    with noticing_losses():
         sizes = process_allgather(np.array(divmod(len(data), 1 << 30), np.int32)).astype(np.int64) @ [
             1 << 30,
             1,
@@ -126,11 +133,11 @@ def gathered(arrays: Sequence[np.ndarray]) -> list[list[np.ndarray]]:
 
 
 @contextmanager
-def _noticing_losses() -> Iterator[None]:
+def noticing_losses() -> Iterator[None]:
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:
-        if jax.process_count() == 1 or "RESOURCE_EXHAUSTED" in str(error):
+        if jax.process_count() == 1 or is_out_of_memory(error):
             raise
         raise InputError(
             f"A host was lost ({str(error).splitlines()[0]}). Start the same command on all hosts to go on."

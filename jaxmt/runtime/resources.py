@@ -1,6 +1,7 @@
 """What a run may use: how much memory, and where its temporary files go."""
 
 import ctypes
+import functools
 import mmap
 import os
 import re
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxmt.errors import InputError
+from jaxmt.runtime.cgroups import memory_limits
 from jaxmt.runtime.threads import thread_count
 
 if TYPE_CHECKING:
@@ -23,7 +25,6 @@ _DEFAULT_SHARE = 0.5
 LEAST_BYTES = 600 << 20
 _ASSUMED_BYTES = 8 << 30
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 _max_memory: int | None = None
 _temp_dir: Path | None = None
@@ -95,14 +96,13 @@ def temp_folder() -> Path:
     return _temp_dir or Path(tempfile.gettempdir())
 
 
+@functools.cache
 def host_memory() -> int:
+    """The machine's bytes, or fewer if a container or a batch system sets a limit."""
     sizes = []
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
-    return min(sizes, default=_ASSUMED_BYTES)
+    return min([*sizes, *memory_limits()], default=_ASSUMED_BYTES)
 
 
 def temporary_sibling(path: Path) -> Path:

@@ -12,8 +12,10 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from jaxmt.runtime.transfer import to_host
 from jaxmt.tune.pool import Candidates
 from jaxmt_kernels.tune.expected_bleu import log_expected_bleu
+from jaxmt_kernels.xla.compiling import plain_jit
 
 _STEPS = 100
 _LEARNING_RATE = 0.04
@@ -30,10 +32,10 @@ def optimize(
     last, first = (v * spread / max(np.linalg.norm(v * spread), 1e-30) for v in (weights, first_weights))
     start = last + _START_NOISE * random.normal(size=len(last))
     vectors = (vector.astype(np.float32) for vector in (start, (last + first) / 2, spread))
-    return np.asarray(_ascend(*vectors, candidates), np.float64)
+    return to_host(_ascend(*vectors, candidates)).astype(np.float64)
 
 
-@jax.jit
+@plain_jit
 def _ascend(
     start: Float[Array, " feature"],
     anchor: Float[Array, " feature"],

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from jaxmt.runtime.transfer import to_device, to_host
 from jaxmt.tune.pool import Candidates
 from jaxmt_kernels.tune.bleu import log_bleu
 from jaxmt_kernels.tune.envelope import upper_envelopes
@@ -27,13 +27,13 @@ class LineSearch:
 
     def __init__(self, candidates: Candidates) -> None:
         self._statistics = np.moveaxis(candidates.statistics, 0, -1)
-        self._arrays = jax.device_put((candidates.features, candidates.is_candidate))
+        self._arrays = to_device((candidates.features, candidates.is_candidate))
         self._pieces = _USUAL_PIECES
 
     def __call__(self, points: np.ndarray, directions: np.ndarray) -> LineOptima:
         lines = points.astype(np.float32), directions.astype(np.float32)
         while True:
-            start, candidate = map(np.asarray, upper_envelopes(*self._arrays, *lines, self._pieces))
+            start, candidate = to_host(upper_envelopes(*self._arrays, *lines, self._pieces))
             if np.isposinf(start[-1]).all():
                 break
             self._pieces *= 2

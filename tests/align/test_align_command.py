@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from jaxmt.align.batching import MAX_WORDS
+from jaxmt.align.batches.shapes import MAX_WORDS
 from jaxmt.cli.fast_align import main as fast_align
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines

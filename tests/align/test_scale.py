@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from jaxmt.align import corpus_links
-from jaxmt.align.batching import BatchShapes, longer_side_counts
+from jaxmt.align.batches.shapes import BatchShapes, longer_side_counts
 from jaxmt.align.em import e_step, schedule, selection
 from jaxmt.align.pair_counts import PairCounts, pair_list
 from jaxmt.pipeline.align.engine import AlignmentEngine

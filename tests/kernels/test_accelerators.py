@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.interpreters import mlir
+from jaxmt_kernels.xla.fingerprints import fingerprint
 
 from jaxmt.profile.choices import COMPILED_GROUPS
 from jaxmt.profile.material import Material
@@ -20,7 +21,6 @@ from jaxmt_kernels.align.emissions import Emissions
 from jaxmt_kernels.xla import indexing
 from jaxmt_kernels.xla.compaction import true_places
 from jaxmt_kernels.xla.compiling import Kernel
-from jaxmt_kernels.xla.fingerprints import fingerprint
 from jaxmt_kernels.xla.fusion import fence
 
 PLATFORMS = ("cuda", "tpu")

@@ -4,11 +4,11 @@ from itertools import groupby, product
 
 import numpy as np
 import pytest
+from jaxmt_kernels.align.links import choose_links, probabilities_at
 
 from jaxmt.align.pair_counts import PairCounts, StemCounts
 from jaxmt_kernels.align import lexical, lookup
 from jaxmt_kernels.align.emissions import NULL, Posteriors
-from jaxmt_kernels.align.links import choose_links, probabilities_at
 
 WIDTH, WORDS, QUANTUM = 6, 8, 2.0**-16
 SIDES = [[[0, 1, 2], [3, 3, 3, 5, 0, 0], [7], []], [[4, 2, 2, 6], [1, 1, 5, 7], [0, 7], []]]

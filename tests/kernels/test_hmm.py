@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxmt_kernels.align.ibm12 import diagonal_posteriors
 
-from jaxmt.align.leaf_labels import leaf_labels
+from jaxmt.align.batches.leaf_labels import leaf_labels
 from jaxmt.text.trees import Trees
 from jaxmt_kernels.align import hmm, jump_counts, tree_factors, tree_hmm
 from jaxmt_kernels.align.emissions import NULL, Emissions
-from jaxmt_kernels.align.ibm12 import diagonal_posteriors
 
 WIDTH = 5
 STATES, STEPS = np.array([[4, 1, 3, 5], [4, 3, 1, 3]], np.int32)

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jaxmt_kernels.align.ibm12 import model1_posteriors
 
 from jaxmt.profile.costs import Operations, cost_of
 from jaxmt_kernels.align.emissions import Emissions
-from jaxmt_kernels.align.ibm12 import model1_posteriors
 from jaxmt_kernels.tune import envelope
 from jaxmt_kernels.xla.fusion import fence
 

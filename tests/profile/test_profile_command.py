@@ -4,6 +4,7 @@ import json
 import jax
 import numpy as np
 import pytest
+from jaxmt_kernels.align.ibm12 import model1_posteriors
 
 import jaxmt
 from jaxmt.profile import measuring, timing
@@ -14,7 +15,6 @@ from jaxmt.profile.recording import recording
 from jaxmt.profile.workloads import record
 from jaxmt.text.files.writer import write_lines
 from jaxmt_kernels.align.emissions import Emissions
-from jaxmt_kernels.align.ibm12 import model1_posteriors
 
 
 @pytest.fixture(autouse=True)

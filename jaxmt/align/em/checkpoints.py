@@ -3,14 +3,13 @@
 import logging
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxmt.align.em.trainer import Trainer
-from jaxmt.align.pair_counts import PairCounts
 from jaxmt.runtime import hosts
 from jaxmt.runtime.checkpoints import Checkpoint
 from jaxmt.runtime.storage import Stored
+from jaxmt.runtime.transfer import to_host
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +28,11 @@ class SavedUpdates:
         if self._both:
             self._saves += 1
             trainer, arrays = self._trainer, list[np.ndarray]()
-            layout = _packed([list(trainer.pairs.entries()), trainer.parameters, state], arrays)
+            layout = _packed([trainer.pairs[0].entries(), *to_host((trainer.parameters, state))], arrays)
             settings = {
                 "saves": self._saves,
                 "update": update,
-                "slots": trainer.pairs.slots,
+                "slots": trainer.pairs[0].shape.slots,
                 "layout": layout,
             }
             data = np.concatenate([array.ravel().view(np.uint8) for array in arrays])
@@ -51,10 +50,8 @@ class SavedUpdates:
         settings, trainer = found[self._saves].settings, self._trainer
         log.info(f"Going on after update {settings['update']}")
         (pairs, counts), parameters, state = _unpacked(settings["layout"], found[self._saves].arrays["data"])
-        trainer.pairs, trainer.parameters = (
-            PairCounts.of(pairs, counts, settings["slots"], trainer.pairs.words),
-            parameters,
-        )
+        trainer.restore_pairs(pairs, counts, settings["slots"])
+        trainer.parameters = parameters
         return settings["update"], state
 
 
@@ -62,13 +59,13 @@ def _packed(tree: Any, arrays: list[np.ndarray]) -> Any:
     """JSON for a tree, whose arrays are added to the list. They share one file, as there are hundreds."""
     if isinstance(tree, dict):
         return {"items": [[key, _packed(value, arrays)] for key, value in tree.items()]}
-    if isinstance(tree, list):
+    if isinstance(tree, list | tuple):
         return [_packed(value, arrays) for value in tree]
-    if not isinstance(tree, np.ndarray | jax.Array):
+    if not isinstance(tree, np.ndarray):
         return tree
     start = sum(array.nbytes for array in arrays)
-    arrays.append(np.asarray(tree))
-    return {"bytes": [start, start + tree.nbytes], "type": arrays[-1].dtype.str, "shape": tree.shape}
+    arrays.append(tree)
+    return {"bytes": [start, start + tree.nbytes], "type": tree.dtype.str, "shape": tree.shape}
 
 
 def _unpacked(layout: Any, data: np.ndarray) -> Any:

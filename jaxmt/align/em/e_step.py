@@ -1,31 +1,38 @@
-"""The E-step of one part of a shard, on all devices of all hosts."""
+"""The E-step of one part of a shard. Each device of each host counts for itself, and all then merge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jaxmt.align.batching import BatchShapes, PlannedBatch
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.cell_lists import nonzero_lists
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.planning import PlannedBatch, plan_batches
+from jaxmt.align.batches.shapes import batch_shapes
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.em.schedule import Part
+from jaxmt.align.lexicon import SIDES
 from jaxmt.align.models.base import Model, Purpose
-from jaxmt.align.pair_counts import PairCounts, pair_list
+from jaxmt.align.pair_counts import PairCounts
 from jaxmt.align.settings import Recipe
-from jaxmt.align.tables import Tables, nothing_cached
-from jaxmt.runtime import hosts
-from jaxmt.runtime.devices import Replicated, map_on_devices
-from jaxmt_kernels.align import lexical
+from jaxmt.align.tables import Tables, no_own_counts
+from jaxmt.runtime import collectives, hosts
+from jaxmt.runtime.devices import Device, map_on_this_device, on_each_device
 from jaxmt_kernels.align.expected_counts import BatchCounts, add_counts, summed, zero_counts
-from jaxmt_kernels.align.pair_table import PairList, nonzero_pairs
+from jaxmt_kernels.align.pair_table import PairList
+from jaxmt_kernels.align.tiled.cell_counts import count_cells
+from jaxmt_kernels.align.tiled.lookup import OwnCounts
+from jaxmt_kernels.xla.kernel import is_rehearsal
 
 Counts = dict[str, jax.Array]
-Cache = dict[int, list[jax.Array]]
-"""By batch, for each table: what each cell has added to the counts."""
+Cache = dict[int, OwnCounts]
+"""What each batch has added to the counts."""
 
 # A float32 does not notice a small count once it is large. So counts start from zero for each run of batches.
-_CELLS_A_RUN = 1 << 25
+_CELLS_A_RUN = 1 << 26
 
 
 def zero_word_counts(rows: int) -> Counts:
@@ -40,113 +47,133 @@ class PartCounts(NamedTuple):
 
 
 class _BatchResult(NamedTuple):
-    counted: list[dict[str, BatchCounts]]
-    listed: PairList | None = None
-    entries: jax.Array | None = None
-    of_entries: Sequence[jax.Array] = ()
+    """`counted` has the pieces of each of `PartCounts`. Pairs are listed by words, or go by their entries."""
+
+    counted: list[Sequence[Mapping[str, BatchCounts]]]
+    listed: Sequence[PairList] = ()
+    by_entry: list[BatchCounts] | None = None
+
+
+class _DeviceCounts:
+    """What one device has counted in a run of batches."""
+
+    def __init__(self, sums: list[Counts], lexicon: PairCounts, has_entries: bool) -> None:
+        self.sums, self._lexicon = sums, lexicon
+        self.by_entry = lexicon.no_counts() if has_entries else []
+        tables, shape = len(lexicon.table.counts), lexicon.shape._replace(span=lexicon.shape.slots)
+        self._pairs = None if has_entries else PairCounts(shape, tables, lexicon.words)
+
+    def add(self, found: _BatchResult) -> None:
+        if self._pairs is not None:
+            self._pairs.add(found.listed)
+        elif found.by_entry:
+            self.by_entry = add_counts(self.by_entry, found.by_entry)
+        for own, pieces in zip(self.sums, found.counted, strict=True):
+            for counted in pieces:
+                if names := own.keys() & counted.keys():
+                    own.update(add_counts({n: own[n] for n in names}, {n: counted[n] for n in names}))
+
+    @property
+    def pairs(self) -> PairCounts:
+        return self._lexicon.with_counts(self.by_entry) if self._pairs is None else self._pairs
 
 
 @dataclass(frozen=True)
 class EStep:
-    """Counts of word pairs go straight into `pairs`. A cell's count is dropped if it is below `least`."""
+    """`tables` and `pairs` have an equal copy for each of this host's devices. The counts of word pairs are
+    added to `pairs`. A cell's count is dropped if it is below `least`."""
 
     recipe: Recipe
     models: Sequence[Model]
-    tables: Tables
-    shapes: BatchShapes
-    pairs: PairCounts
+    tables: Sequence[Tables]
+    pairs: Sequence[PairCounts]
+    device: Device
     purpose: Purpose
     least: float = 0.0
 
-    def run(self, text: DeviceText, part: Part, cache: Cache | None = None) -> PartCounts:
+    def run(self, text: ShardText, part: Part, cache: Cache | None = None) -> PartCounts:
         """The counts in a `cache` are taken out of `pairs` again, and it gets the new ones."""
-        planned = self.shapes.batches(text.lengths[:, part.rows])
-        own = [(number, batch) for number, batch in enumerate(planned) if hosts.is_own(number)]
-        shared, is_alone = Replicated(self.tables), jax.process_count() == 1
+        planned = list(enumerate(plan_batches(text.lengths[:, part.rows], self.device)))
+        a_run = max(_CELLS_A_RUN // batch_shapes(self.device)[0].cells, 1) * jax.device_count()
+        totals: list[list[Counts]] = []
+        for first in range(0, len(planned), a_run):
+            count = partial(self._count_share, text, part, cache, planned[first : first + a_run])
+            found = on_each_device(count, range(len(self.pairs)))
+            self._merge_pairs(found)
+            sums = collectives.all_summed([each.sums for each in found])[0]
+            totals = [list(map(added, *totals, sums))] if totals else [sums]
+        return PartCounts(totals[0][0], totals[0][1:])
+
+    def _count_share(
+        self,
+        text: ShardText,
+        part: Part,
+        cache: Cache | None,
+        run: list[tuple[int, PlannedBatch]],
+        local: int,
+    ) -> _DeviceCounts:
+        tables = self.tables[local]
 
         def count(numbered: tuple[int, PlannedBatch]) -> _BatchResult:
-            number, batch = numbered
-            cached = None if cache is None else cache.get(number)
-            found, cached = self._count(shared.here(), text, part, batch, cached)
-            if cache is not None:
-                cache[number] = cached
-            if jax.local_device_count() > 1:
-                found = jax.device_put(found, jax.local_devices()[0])
-            return jax.block_until_ready(found)
+            number, planned = numbered
+            batch = PairBatch(text, planned, part.rows, part.weights, self.device)
+            own = cache and cache.get(number)
+            found, own = self._count(tables, batch, OwnCounts(*own) if own else None, self.pairs[local])
+            if cache is not None and own is not None:
+                cache[number] = own
+            return found
 
+        counts = _DeviceCounts(self._zeros(tables), self.pairs[local], tables.levels[0].has_entries)
+        number = jax.devices().index(jax.local_devices()[local])
+        share = run if is_rehearsal() else run[number :: jax.device_count()]
         # Threads find the counts, and this one adds them in a fixed order, so every run gives the same bits.
-        results, totals = map_on_devices(count, own), None
-        batches_a_run = max(_CELLS_A_RUN // self.shapes.cells, 1) * jax.process_count()
-        for first in range(0, len(planned), batches_a_run):
-            sums = self._zeros()
-            for _ in filter(hosts.is_own, range(len(planned))[first : first + batches_a_run]):
-                sums = self._added(sums, next(results))
-            if not is_alone:
-                sums = self._of_all_hosts(sums)
-            self.pairs.settle()
-            totals = sums if totals is None else summed([totals, sums])
-        assert totals is not None
-        return PartCounts(totals[0], totals[1:])
+        for found in map_on_this_device(count, share):
+            counts.add(found)
+        return counts
 
     def _count(
-        self, tables: Tables, text: DeviceText, part: Part, planned: PlannedBatch, cached: Any
-    ) -> tuple[_BatchResult, list[jax.Array]]:
-        batch = text.batch(planned, part.rows, part.weights)
-        cached = cached or nothing_cached(self.recipe, batch)
-        evidence = text.evidence(planned, part.rows)
-        parameters, emissions, entries, _ = tables.read(self.recipe, batch, cached, evidence)
+        self, tables: Tables, batch: PairBatch, own: OwnCounts | None, pairs: PairCounts
+    ) -> tuple[_BatchResult, OwnCounts | None]:
+        own = own or no_own_counts(self.recipe, batch)
+        parameters, emissions, entries, _ = tables.read(self.recipe, batch, own)
         found = [
-            model.expect(own, emitted, batch, self.purpose)
-            for model, own, emitted in zip(self.models, parameters, emissions, strict=True)
+            model.expect(named, emitted, batch, self.purpose)
+            for model, named, emitted in zip(self.models, parameters, emissions, strict=True)
         ]
-        of_models = [dict(direction.counted) for direction in found]
+        of_models = [direction.counted for direction in found]
         if self.purpose is Purpose.FIRST_COUNTS:
-            return _BatchResult([{}, *of_models]), []
-        cells = lexical.count_cells(
-            [direction.posteriors for direction in found],
-            batch.words,
-            batch.lengths,
-            batch.weights,
-            cached,
-            np.float32(self.least),
-            entries,
-            agreement=self.recipe.agreement,
-        )
-        of_words = dict(zip(["source", "target"], map(BatchCounts, cells.words, batch.words), strict=True))
-        counted = [of_words | {"log_ratio": BatchCounts(cells.log_ratio)}, *of_models]
+            return _BatchResult([[], *of_models]), None
+        posteriors, least = [direction.posteriors for direction in found], np.float32(self.least)
+        cells = count_cells(posteriors, batch.arrays, own.cells, least, agreement=self.recipe.agreement)
+        of_words = {
+            name: BatchCounts(cells.words[side], batch.words(side)) for side, name in enumerate(SIDES)
+        }
+        counted = [[of_words | {"log_ratio": BatchCounts(cells.log_ratio)}], *of_models]
         if entries is not None:
-            return _BatchResult(counted, None, cells.keys[0], cells.pairs), cells.cached
-        listed = PairList(cells.keys[0], cells.keys[1], cells.pairs, *nonzero_pairs(cells.pairs))
-        return _BatchResult(counted, listed), cells.cached
+            return _BatchResult(counted, by_entry=[BatchCounts(x, entries) for x in cells.pairs]), cells.own
+        listed = nonzero_lists(cells.pairs, batch.arrays.sides.words, batch.arrays, pairs.shape.lists)
+        return _BatchResult(counted, listed), cells.own
 
-    def _zeros(self) -> list[Counts]:
-        zeros = [zero_word_counts(len(self.tables.words[0].ids))]
-        for model, parameters in zip(self.models, self.tables.parameters, strict=True):
+    def _zeros(self, tables: Tables) -> list[Counts]:
+        zeros = [zero_word_counts(len(tables.words[0]))]
+        for model, parameters in zip(self.models, tables.parameters, strict=True):
             shapes = {} if self.purpose is Purpose.POSTERIORS else model.count_shapes(parameters)
             zeros.append(zero_counts(shapes=tuple(shapes.items())) if shapes else {})
         return zeros
 
-    def _added(self, sums: list[Counts], found: _BatchResult) -> list[Counts]:
-        if found.entries is not None:
-            self.pairs.add_to_entries(found.entries, found.of_entries)
-        if found.listed is not None:
-            self.pairs.add(found.listed)
+    def _merge_pairs(self, found: Sequence[_DeviceCounts]) -> None:
+        """Every device adds the lists of all in one order, so their copies stay equal."""
+        if jax.device_count() == 1 and found[0].by_entry:
+            self.pairs[0].set_counts(summed([self.pairs[0].table.counts, found[0].by_entry]))
+            return
+        counted = [each.pairs for each in found]
+        count = hosts.greatest(max(each.list_count for each in counted))
+        # Entries are listed beside their tables, which may be on any device.
+        own_lists: Iterable[Sequence[PairList]] = zip(*(x.lists(count=count) for x in counted), strict=True)
+        for lists in map(collectives.all_gathered, own_lists):
+            on_each_device(lambda own: own[0].add(own[1]), list(zip(self.pairs, lists, strict=True)))
 
-        def add(own: Counts, counted: dict[str, BatchCounts]) -> Counts:
-            if not (names := own.keys() & counted.keys()):
-                return own
-            return own | add_counts({n: own[n] for n in names}, {n: counted[n] for n in names})
 
-        return list(map(add, sums, found.counted))
-
-    def _of_all_hosts(self, sums: list[Counts]) -> list[Counts]:
-        """Also adds the other hosts' recent counts of pairs to this one's."""
-        pairs, recent = self.pairs.entries(are_recent=True)
-        changed = np.flatnonzero(recent.any(axis=0) & (pairs[0] >= 0))
-        arrays, layout = jax.tree.flatten(jax.device_get(sums))
-        everywhere = hosts.gathered([pairs[:, changed], recent[:, changed], *arrays])
-        for host, (pairs, recent, *_) in enumerate(everywhere):
-            if host != hosts.number():
-                self.pairs.add(pair_list(pairs, recent))
-        totals = [np.sum(parts, axis=0) for parts in zip(*(own[2:] for own in everywhere), strict=True)]
-        return jax.device_put(jax.tree.unflatten(layout, totals))
+def added(*counts: Counts) -> Counts:
+    """The sum of counts with the same names."""
+    return summed(counts) if counts[0] else {}

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.em.checkpoints import SavedUpdates
-from jaxmt.align.em.e_step import Cache, Counts
+from jaxmt.align.em.e_step import Cache, Counts, added
 from jaxmt.align.em.schedule import Part, Visit, growing_parts, visits
 from jaxmt.align.em.selection import Selection
 from jaxmt.align.em.trainer import Trainer, record_likelihood
@@ -18,7 +18,6 @@ from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.models.base import Purpose
 from jaxmt.runtime.progress import progress, quietly
 from jaxmt.runtime.threads import prefetched
-from jaxmt_kernels.align.expected_counts import Tree, summed
 
 _SETTLED = -1
 _ROUNDING_ERROR = 1e-6
@@ -30,7 +29,7 @@ _MOST_UNSAVED_CELLS, _MOST_UNSAVED_SHARE = 32_000_000, 1 / 4
 class _State:
     """Counts go by the part that gave them while it may be visited again, and else under `_SETTLED`."""
 
-    words: dict[int, Counts]
+    words: dict[int, list[Counts]]
     models: dict[int, list[Counts]] = field(default_factory=dict)
     caches: dict[int, Cache] = field(default_factory=dict)
     stage: int = -1
@@ -38,17 +37,20 @@ class _State:
     shard: int = 0
     visit: int = 0
 
+    def all_words(self) -> Counts:
+        return added(*(counts for (counts,) in self.words.values()))
+
 
 class IncrementalEm:
     def __init__(self, trainer: Trainer, saved: SavedUpdates) -> None:
         self._trainer, self._saved = trainer, saved
         self._updates, restored = saved.restore()
-        self._state = _State(**restored) if restored else _State({_SETTLED: trainer.no_word_counts()})
+        self._state = _State(**restored) if restored else _State({_SETTLED: [trainer.no_word_counts()]})
         self._unsaved_cells = 0
         if not restored:
             trainer.add_known_pairs()
 
-    def train(self, text_of: Callable[[int], DeviceText], shards: int, selection: Selection) -> Lexicon:
+    def train(self, text_of: Callable[[int], ShardText], shards: int, selection: Selection) -> Lexicon:
         state = self._state
         texts = prefetched(text_of, range(state.shard, shards))
         while state.shard < shards and state.is_first:
@@ -59,9 +61,9 @@ class IncrementalEm:
                     with quietly():
                         self._train_shard(text, selection)
                     advance(1)
-        return self._trainer.lexicon(self._trainer.word_counts(summed(list(state.words.values()))))
+        return self._trainer.lexicon(self._trainer.word_counts(state.all_words()))
 
-    def _train_shard(self, text: DeviceText, selection: Selection) -> None:
+    def _train_shard(self, text: ShardText, selection: Selection) -> None:
         state, stages = self._state, self._trainer.recipe.stages
         parts = growing_parts(text, selection, state.is_first)
         planned = visits(stages, parts, state.is_first)
@@ -80,11 +82,11 @@ class IncrementalEm:
                     advance(parts[visit.part].cells)
         state.shard, state.visit, state.is_first = state.shard + 1, 0, state.is_first and not parts
 
-    def _update(self, text: DeviceText, parts: Sequence[Part], planned: Sequence[Visit]) -> None:
+    def _update(self, text: ShardText, parts: Sequence[Part], planned: Sequence[Visit]) -> None:
         trainer, state = self._trainer, self._state
         stage, number, least = planned[state.visit]
         part, name = parts[number], trainer.recipe.stages[stage].model
-        tables = trainer.tables(trainer.word_counts(summed(list(state.words.values()))))
+        tables = trainer.tables(trainer.word_counts(state.all_words()))
         if stage != state.stage or not trainer.models:
             visited = sorted({visit.part for visit in planned if visit.stage == stage})
             trainer.start(name, text.tree_side, tables, [(text, parts[each]) for each in visited])
@@ -96,10 +98,10 @@ class IncrementalEm:
         cache = state.caches.setdefault(number, {}) if comes_again else state.caches.pop(number, None)
         found = step.run(text, part, cache)
         record_likelihood(name, found, trainer.explained_words(text, part))
-        _replace(state.words, number, found.words, comes_again)
+        _replace(state.words, number, [found.words], comes_again)
         if counts_models:
             _replace(state.models, number, found.models, comes_again)
-            trainer.maximize(summed(list(state.models.values())))
+            trainer.maximize(list(map(added, *state.models.values())))
 
         earlier = [visit.least for visit in planned[: state.visit] if visit.part == number]
         # The many small counts of the start have just been taken out again.
@@ -107,9 +109,9 @@ class IncrementalEm:
             trainer.prune(_ROUNDING_ERROR)
 
 
-def _replace(by_part: dict[int, Tree], part: int, counts: Tree, comes_again: bool) -> None:
+def _replace(by_part: dict[int, list[Counts]], part: int, counts: list[Counts], comes_again: bool) -> None:
     by_part.pop(part, None)
     if comes_again:
         by_part[part] = counts
     else:
-        by_part[_SETTLED] = summed([by_part[_SETTLED], counts]) if _SETTLED in by_part else counts
+        by_part[_SETTLED] = list(map(added, by_part[_SETTLED], counts)) if _SETTLED in by_part else counts

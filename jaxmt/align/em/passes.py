@@ -5,9 +5,9 @@ A pair that such a lexicon lacks can never be learned, so every pair of words th
 
 from collections.abc import Callable, Iterator
 
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.em.checkpoints import SavedUpdates
-from jaxmt.align.em.e_step import Counts, PartCounts
+from jaxmt.align.em.e_step import Counts, PartCounts, added
 from jaxmt.align.em.schedule import Part, even_parts
 from jaxmt.align.em.selection import Selection
 from jaxmt.align.em.trainer import Trainer, record_likelihood
@@ -17,7 +17,6 @@ from jaxmt.align.models.base import Purpose
 from jaxmt.align.tables import Tables
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.threads import prefetched
-from jaxmt_kernels.align.expected_counts import summed
 from jaxmt_kernels.align.lexical import WordCounts
 
 # The table may be pruned after each part, which should not overfill it by much.
@@ -28,16 +27,16 @@ class EmInPasses:
     def __init__(self, trainer: Trainer, saved: SavedUpdates) -> None:
         self._trainer, self._saved = trainer, saved
 
-    def train(self, text_of: Callable[[int], DeviceText], shards: int, selection: Selection) -> Lexicon:
+    def train(self, text_of: Callable[[int], ShardText], shards: int, selection: Selection) -> Lexicon:
         trainer = self._trainer
 
-        def parts_of(shard: int) -> list[tuple[DeviceText, Part]]:
+        def parts_of(shard: int) -> list[tuple[ShardText, Part]]:
             text, cells = text_of(shard), trainer.budget.most_pairs * _PART_CELLS_A_PAIR
             return [(text, part) for part in even_parts(text, selection, cells)]
 
         only = parts_of(0) if shards == 1 else None
 
-        def all_parts() -> Iterator[tuple[DeviceText, Part]]:
+        def all_parts() -> Iterator[tuple[ShardText, Part]]:
             for parts in prefetched(parts_of, range(shards)) if only is None else [only]:
                 yield from parts
 
@@ -65,17 +64,19 @@ class EmInPasses:
         return words
 
     def _iterate(
-        self, name: str, tables: Tables, parts: Iterator[tuple[DeviceText, Part]]
+        self, name: str, tables: list[Tables], parts: Iterator[tuple[ShardText, Part]]
     ) -> tuple[Counts, bool]:
         """The counts of words, and whether no pair was pruned."""
-        trainer, sums, explained, has_all_pairs = self._trainer, list[PartCounts](), 0.0, True
-        trainer.pairs.clear()
+        trainer, sums, explained, has_all_pairs = self._trainer, list[list[Counts]](), 0.0, True
+        trainer.clear_pairs()
         for text, part in parts:
-            sums = [summed([*sums, trainer.e_step(tables, Purpose.COUNTS).run(text, part)])]
+            found = trainer.e_step(tables, Purpose.COUNTS).run(text, part)
+            sums = [list(map(added, *sums, [found.words, *found.models]))]
             explained += trainer.explained_words(text, part)
-            if trainer.is_over_budget and not tables.levels[0].has_entries:
+            if trainer.is_over_budget and not tables[0].levels[0].has_entries:
                 trainer.prune(0)
                 has_all_pairs = False
-        record_likelihood(name, sums[0], explained)
-        trainer.maximize(sums[0].models)
-        return sums[0].words, has_all_pairs
+        words, *models = sums[0]
+        record_likelihood(name, PartCounts(words, models), explained)
+        trainer.maximize(models)
+        return words, has_all_pairs

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.em.selection import DistinctLines, Selection
 from jaxmt.align.models import MODELS
 from jaxmt.align.settings import Stage
@@ -43,7 +43,7 @@ class Visit(NamedTuple):
     least: float
 
 
-def growing_parts(text: DeviceText, selection: Selection, is_first: bool) -> list[Part]:
+def growing_parts(text: ShardText, selection: Selection, is_first: bool) -> list[Part]:
     """For incremental EM: each part is as large as all before it, so a model is never far behind its data."""
     lines = selection.lines(text)
     ends = _cell_ends(text, lines)
@@ -56,7 +56,7 @@ def growing_parts(text: DeviceText, selection: Selection, is_first: bool) -> lis
     return _cut(lines, ends, cuts, sample)
 
 
-def even_parts(text: DeviceText, selection: Selection, cells: int) -> list[Part]:
+def even_parts(text: ShardText, selection: Selection, cells: int) -> list[Part]:
     lines = selection.lines(text)
     ends = _cell_ends(text, lines)
     return _cut(lines, ends, range(cells, ends[-1], cells), ends[-1])
@@ -107,5 +107,5 @@ def _cut(lines: DistinctLines, ends: np.ndarray, cuts: Sequence[int], sample: in
     ]
 
 
-def _cell_ends(text: DeviceText, lines: DistinctLines) -> np.ndarray:
+def _cell_ends(text: ShardText, lines: DistinctLines) -> np.ndarray:
     return offsets_of(text.lengths[0, lines.rows] * text.lengths[1, lines.rows])

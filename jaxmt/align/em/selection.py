@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.align.batching import can_align
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.shapes import can_align
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.line_hashes import line_hashes
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import run_starts
@@ -17,7 +17,7 @@ from jaxmt.text.bitext import FIT, PairLimits
 from jaxmt.text.shards import Shards
 
 # Of a larger corpus, the sample grows with the square root of its cells.
-_UNSAMPLED_CELLS = 48_000_000
+_UNSAMPLED_CELLS = 20_000_000
 _LINES_A_WORD = 3
 _BYTES_A_WORD = 40
 _LOT_BITS = 24
@@ -49,7 +49,7 @@ class Selection:
             return cls(limits)
         return cls(limits, math.sqrt(_UNSAMPLED_CELLS / cells), shards.word_counts())
 
-    def lines(self, text: DeviceText) -> DistinctLines:
+    def lines(self, text: ShardText) -> DistinctLines:
         """Equal lines are one, so that leaving a line's counts out leaves out those of its copies too."""
         rows = np.flatnonzero(_is_fit(self.limits, text.lengths))
         hashes = line_hashes(text.fields)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxmt.align.batching import can_align
+from jaxmt.align.batches.shapes import can_align
 from jaxmt.align.line_hashes import pair_hashes
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
 from jaxmt.text.shards import Shards

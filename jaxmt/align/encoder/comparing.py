@@ -11,11 +11,12 @@ from jaxmt.align.encoder.metric import Metric
 from jaxmt.align.encoder.model import BATCH_SUBWORDS, Encoder
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
-from jaxmt.runtime.devices import Replicated, map_on_devices, scaled
+from jaxmt.runtime.devices import Device, Replicated, map_on_devices
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.vocabulary import Vocabulary
-from jaxmt_kernels.align.evidence import PARTNERS
 from jaxmt_kernels.align.expected_counts import summed
+from jaxmt_kernels.align.tiled.evidence import PARTNERS
 from jaxmt_kernels.encoder.similarity import Moments, match_moments, standardized, word_partners
 
 # A chunk's states are on the device together. With its marks and padding, it mostly fits a power of two.
@@ -30,6 +31,7 @@ class _Chunk(NamedTuple):
     places: list[Ragged]
     words: list[Ragged]
     word_counts: np.ndarray
+    batch_subwords: int
 
     def batches(self) -> Iterator[tuple[np.ndarray, jax.Array, np.ndarray]]:
         """Some pairs, their vectors and their words."""
@@ -37,7 +39,7 @@ class _Chunk(NamedTuple):
         widths = np.maximum(1 << np.ceil(np.log2(longer)).astype(np.int64), _LEAST_WIDTH)
         for width in np.unique(widths).tolist():
             members = np.flatnonzero(widths == width)
-            size = max(min(scaled(BATCH_SUBWORDS) // width, ladder(len(longer), step=16)), 1)
+            size = max(min(self.batch_subwords // width, ladder(len(longer), step=16)), 1)
             for pairs in np.split(members, range(size, len(members), size)):
                 places, words = (
                     np.stack([padded_to(side.take(pairs).padded(width, fill), size, fill) for side in sides])
@@ -63,7 +65,7 @@ class Comparer:
         return np.minimum(counts, _MOST_SUBWORDS).sum(axis=0)
 
     def partners(
-        self, pairs: Bitext, metric: Metric | None, advance: Callable[[int], None]
+        self, pairs: Bitext, metric: Metric | None, advance: Callable[[int], None], device: Device
     ) -> tuple[list[np.ndarray], Metric]:
         """For each side, the `packed_partners` of its words. No side of a pair may be empty.
 
@@ -71,9 +73,9 @@ class Comparer:
         """
 
         def encoded(lines: slice) -> _Chunk:
-            return self._encoded(pairs.sliced(lines), advance)
+            return self._encoded(pairs.sliced(lines), advance, device)
 
-        runs = runs_of(self.sizes(pairs), scaled(BATCH_SUBWORDS) * _BATCHES_A_CHUNK)
+        runs = runs_of(self.sizes(pairs), device.scaled(BATCH_SUBWORDS) * _BATCHES_A_CHUNK)
         if metric is None:
             chunks = list(map_on_devices(encoded, runs))
             moments = jax.tree.map(lambda *parts: np.sum(parts, axis=0), *map_on_devices(_moments, chunks))
@@ -85,12 +87,13 @@ class Comparer:
             found = map_on_devices(lambda lines: _partners(encoded(lines), projections), runs)
         return [np.concatenate(side) for side in zip(*found, strict=True)], metric
 
-    def _encoded(self, pairs: Bitext, advance: Callable[[int], None]) -> _Chunk:
+    def _encoded(self, pairs: Bitext, advance: Callable[[int], None], device: Device) -> _Chunk:
         sides = zip(pairs.sides, self._spellings, strict=True)
         subwords, words = zip(*(_spelled(side.sentences, *spelling) for side, spelling in sides), strict=True)
-        slots, places = self._encoder.states(Ragged.concatenate(subwords), advance)
+        slots, places = self._encoder.states(Ragged.concatenate(subwords), device, advance)
         by_side = np.split(places.astype(np.int32), [len(subwords[0].values)])
-        return _Chunk(slots, list(map(Ragged.with_values, subwords, by_side)), list(words), pairs.lengths)
+        by_sentence = list(map(Ragged.with_values, subwords, by_side))
+        return _Chunk(slots, by_sentence, list(words), pairs.lengths, device.scaled(BATCH_SUBWORDS))
 
 
 def runs_of(sizes: np.ndarray, most: int) -> list[slice]:
@@ -117,7 +120,7 @@ def _moments(chunk: _Chunk) -> Moments:
     total = list[Moments]()
     for _, vectors, words in chunk.batches():
         total = [summed([*total, match_moments(vectors, words)])]
-    return jax.device_get(total[0])
+    return to_host(total[0])
 
 
 def _partners(chunk: _Chunk, projections: Replicated[np.ndarray]) -> list[np.ndarray]:
@@ -128,7 +131,7 @@ def _partners(chunk: _Chunk, projections: Replicated[np.ndarray]) -> list[np.nda
     sides = [np.zeros((counts.sum(), PARTNERS), np.int32) for counts in chunk.word_counts]
     offsets = list(map(offsets_of, chunk.word_counts))
     for pairs, found in started:
-        for side, partners in enumerate(np.asarray(found)[:, : len(pairs)]):
+        for side, partners in enumerate(to_host(found)[:, : len(pairs)]):
             counts = chunk.word_counts[side, pairs]
             is_word = np.arange(partners.shape[1]) < counts[:, None]
             sides[side][ranges(offsets[side][pairs], counts)] = partners[is_word]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,12 +15,12 @@ from jaxmt.align.line_hashes import pair_hashes
 from jaxmt.arrays.ragged import Ragged, offsets_of
 from jaxmt.runtime import hosts
 from jaxmt.runtime.checkpoints import Checkpoint, digest
-from jaxmt.runtime.devices import scaled, with_smaller_batches
+from jaxmt.runtime.devices import Device, with_smaller_batches
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.storage import Arrays, Stored, nested, section
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.shards import Shards
-from jaxmt_kernels.align.evidence import PARTNERS, unpacked_partners
+from jaxmt_kernels.align.tiled.evidence import PARTNERS, unpacked_partners
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,14 @@ class Evidence:
 _latest: WeakKeyDictionary[Metric, tuple[str, list[Arrays]]] = WeakKeyDictionary()
 
 
-def encoded(shards: Shards, encoder: Encoder, most_pairs: int | None, metric: Metric | None) -> Evidence:
+def encoded(
+    shards: Shards,
+    encoder: Encoder,
+    most_pairs: int | None,
+    metric: Metric | None,
+    device: Device,
+    warns: bool,
+) -> Evidence:
     """A `metric` that is missing, or was learned for another encoder, is learned from this text."""
     metric = metric if metric and metric.encoder == encoder.fingerprint else None
     text = digest(shards.digest(), encoder.fingerprint, most_pairs)
@@ -74,16 +82,16 @@ def encoded(shards: Shards, encoder: Encoder, most_pairs: int | None, metric: Me
     if metric and metric in _latest and _latest[metric][0] == text:
         return Evidence(key, _latest[metric][1], metric)
     comparer, blocks = Comparer(encoder, shards.vocabularies), list[Arrays]()
-    all_blocks = _block_maker(shards, comparer, most_pairs)
+    all_blocks = _block_maker(shards, comparer, most_pairs, device)
     counts = [(len(pairs), size) for pairs, size in all_blocks()]
     own = [number == 0 or hosts.is_own(number) for number in range(len(counts))]
     subwords = sum(size for (_, size), is_own in zip(counts, own, strict=True) if is_own)
     with progress(f"Encoding {sum(lines for lines, _ in counts):,} distinct pairs", subwords) as advance:
         for (pairs, size), is_own in zip(all_blocks(), own, strict=True):
             if is_own:
-                block = _block(comparer, pairs, size, key, metric, advance)
+                block = _block(comparer, pairs, size, key, metric, advance, device)
                 metric = metric or Metric.from_arrays(section("metric", block))
-                if not blocks:
+                if warns and not blocks:
                     _warn_if_untrusted(block, encoder.name)
                 blocks.append(block)
     blocks = _of_all_hosts(blocks)
@@ -93,12 +101,12 @@ def encoded(shards: Shards, encoder: Encoder, most_pairs: int | None, metric: Me
 
 
 def _block_maker(
-    shards: Shards, comparer: Comparer, most_pairs: int | None
+    shards: Shards, comparer: Comparer, most_pairs: int | None, device: Device
 ) -> Callable[[], Iterator[tuple[Bitext, int]]]:
     """Each call goes through the pairs to encode, in blocks, with the number of subwords of each."""
     chosen = [] if most_pairs is None else list(distinct_pairs(shards, most_pairs))
     words = sum(int(lengths.sum()) for lengths in [pairs.lengths for pairs in chosen] or shards.lengths())
-    most = max(scaled(_BLOCK), int(words * _LEAST_SHARE_A_BLOCK))
+    most = max(device.scaled(_BLOCK), int(words * _LEAST_SHARE_A_BLOCK))
 
     def blocks() -> Iterator[tuple[Bitext, int]]:
         for number, pairs in enumerate(chosen or distinct_pairs(shards, None)):
@@ -118,6 +126,7 @@ def _block(
     key: str,
     metric: Metric | None,
     advance: Callable[[int], None],
+    device: Device,
 ) -> Arrays:
     """With the metric, if it was learned here. Where runs can be resumed, it is mapped from the disk."""
     hashes = pair_hashes(pairs)
@@ -125,7 +134,7 @@ def _block(
     if finished := checkpoint.load():
         advance(size)
         return finished.arrays
-    partners, learned = with_smaller_batches(lambda: comparer.partners(pairs, metric, advance))
+    partners, learned = with_smaller_batches(partial(comparer.partners, pairs, metric, advance), device)
     offsets = [side.sentences.offsets for side in pairs.sides]
     arrays = dict(zip(_ARRAYS, [hashes, *partners, *offsets], strict=True))
     arrays |= {} if metric else nested("metric", learned.to_arrays())

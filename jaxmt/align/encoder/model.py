@@ -14,9 +14,10 @@ from jaxmt.align.encoder.weights import Architecture, Weights, read_architecture
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.runtime.checkpoints import digest
-from jaxmt.runtime.devices import Replicated, scaled
+from jaxmt.runtime.devices import Device, Replicated
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import release_memory
+from jaxmt.runtime.transfer import to_device, to_host
 from jaxmt_kernels.encoder.transformer import embed, put_states, transformer_layer
 from jaxmt_kernels.xla.resizing import zeros
 
@@ -32,18 +33,18 @@ class Encoder:
         self.name, self.subwords, self._heads, self._weights = name, subwords, heads, Replicated(weights)
         positions, self.features = weights.embeddings.positions.shape
         self._window = min(positions, _LONGEST_WINDOW)
-        self.fingerprint = digest([np.asarray(layer.output.bias) for layer in weights.layers], subwords.size)
+        self.fingerprint = digest(to_host([layer.output.bias for layer in weights.layers]), subwords.size)
 
     def states(
-        self, sentences: Ragged, advance: Callable[[int], None] = lambda _: None
+        self, sentences: Ragged, device: Device, advance: Callable[[int], None] = lambda _: None
     ) -> tuple[jax.Array, np.ndarray]:
         """An array of `slot × feature` on the device, and the slot of each subword. Advances by subwords."""
         embeddings, layers = self._weights.here()
         marks = self.subwords.start, self.subwords.end
-        batches, places, used = packed(sentences, marks, self._window, scaled(BATCH_SUBWORDS))
+        batches, places, used = packed(sentences, marks, self._window, device.scaled(BATCH_SUBWORDS))
         slots, shown = zeros(shape=(ladder(used, _LEAST_SLOTS), self.features)), 0
         for number, rows in enumerate(batches, 1):
-            states, owners = embed(embeddings, rows.subwords, rows.positions), jax.device_put(rows.sentences)
+            states, owners = embed(embeddings, rows.subwords, rows.positions), to_device(rows.sentences)
             for layer in layers:
                 states = transformer_layer(layer, states, owners, heads=self._heads)
             # The device is one batch behind at most, so the progress is true.

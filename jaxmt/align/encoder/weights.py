@@ -4,11 +4,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxmt.align.encoder.hub import EncoderFiles, damaged
 from jaxmt.errors import InputError
+from jaxmt.runtime.transfer import to_device
 from jaxmt_kernels.encoder.transformer import Dense, Embeddings, Layer, LayerNorm
 
 _FAMILIES = ("bert", "xlm-roberta")
@@ -98,7 +98,7 @@ def read_weights(paths: list[Path], architecture: Architecture) -> Weights:
             stored |= {_plain_name(name): (opened, name) for name in opened.keys()}  # noqa: SIM118
         weights = _Tensors(paths[0], stored, architecture).weights()
     # Only now, when the files' pages have left the memory.
-    return jax.device_put(weights)
+    return to_device(weights)
 
 
 def _plain_name(name: str) -> str:

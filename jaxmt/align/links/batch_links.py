@@ -1,27 +1,31 @@
-"""The links of some lines of a shard: chosen on the device, and read from its bits."""
+"""The links of some lines of a shard: chosen and listed on the device, and sorted on the host."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS, BatchShapes, PlannedBatch, can_align
+from jaxmt.align.batches.cell_lists import nonzero_lists
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.planning import PlannedBatch, plan_batches
+from jaxmt.align.batches.shapes import can_align, table_shape
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.choices import Symmetrization
-from jaxmt.align.device_text import DeviceText
 from jaxmt.align.models import models_of
 from jaxmt.align.models.base import Purpose
 from jaxmt.align.settings import DEFAULT_THRESHOLD, Recipe
-from jaxmt.align.tables import Tables, nothing_cached
-from jaxmt.arrays.padding import ladder, padded_to
-from jaxmt.arrays.ragged import Ragged
+from jaxmt.align.tables import Tables, no_own_counts
 from jaxmt.runtime import hosts
-from jaxmt.runtime.devices import Replicated, map_on_devices
+from jaxmt.runtime.devices import Device, Replicated, map_on_devices
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.links import Links
-from jaxmt_kernels.align.links import choose_links, probabilities_at
+from jaxmt_kernels.align.pair_table import PairList
+from jaxmt_kernels.align.tiled.links import POSITION_BITS, ChosenLinks, choose_links
+from jaxmt_kernels.xla.kernel import is_rehearsal
 
-_POSITION_BITS = MAX_WORDS.bit_length() - 1
-_ARRAYS_A_SET = 3
+_POSITIONS = (1 << POSITION_BITS) - 1
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,14 @@ class Decoding:
     with_directions: bool = False
     with_probabilities: bool = False
 
+    @property
+    def thresholded(self) -> str | None:
+        return "both" if self.method == "posterior" else None if self.threshold is None else "each"
+
+    @property
+    def wants_best(self) -> bool:
+        return self.thresholded is None or self.with_directions
+
 
 class WeightedLinks(NamedTuple):
     """`probabilities` is empty unless they were asked for."""
@@ -42,93 +54,75 @@ class WeightedLinks(NamedTuple):
 
 
 def link_sets(
-    recipe: Recipe,
-    tables: Replicated[Tables],
-    shapes: BatchShapes,
-    text: DeviceText,
-    lines: slice,
-    how: Decoding,
+    recipe: Recipe, tables: Replicated[Tables], device: Device, text: ShardText, lines: slice, how: Decoding
 ) -> tuple[list[WeightedLinks], np.ndarray]:
     """The sets of `choose_links` for these lines, and their log ratios as `direction × line`."""
-    models, count = models_of(recipe, recipe.model, text.tree_side), lines.stop - lines.start
+    directions, count = len(recipe.directions), lines.stop - lines.start
     rows = lines.start + np.flatnonzero(can_align(text.lengths[:, lines]))
-    planned = shapes.batches(text.lengths[:, rows])
-    thresholded = "both" if how.method == "posterior" else None if how.threshold is None else "each"
-    wants_best = thresholded is None or how.with_directions
-    sets = {"both": 1, "each": len(models), None: 0}[thresholded] + len(models) * wants_best
+    sets = {"both": 1, "each": directions, None: 0}[how.thresholded] + directions * how.wants_best
 
-    def decode(plan: PlannedBatch) -> list[np.ndarray]:
-        """The log ratios, and then the arrays of each set."""
-        batch = text.batch(plan, rows)
-        cached, evidence = nothing_cached(recipe, batch), text.evidence(plan, rows)
-        parameters, emissions, _, odds = tables.here().read(recipe, batch, cached, evidence)
-        inputs = list(zip(models, parameters, emissions, strict=True))
-        found = [model.expect(own, emitted, batch, Purpose.POSTERIORS) for model, own, emitted in inputs]
-        best = [
-            model.best_states(own, emitted, batch, x)
-            for (model, own, emitted), x in zip(inputs, found, strict=True)
-            if wants_best
-        ]
-        threshold = np.float32(how.threshold or DEFAULT_THRESHOLD)
-        posteriors = [direction.posteriors for direction in found]
-        chosen = choose_links(posteriors, threshold, best, batch.lengths, thresholded=thresholded, odds=odds)
-        arrays = [np.asarray(chosen.log_ratios)[:, : len(plan.members)]]
-        for bits in chosen.bits:
-            pair, source, target = _set_bits(np.asarray(bits)[: len(plan.members)])
-            probabilities = np.zeros(0, np.float32)
-            if how.with_probabilities:
-                cells = (target * plan.width + source) * plan.size + pair
-                padded = padded_to(cells, ladder(len(cells), 1 << 10, step=4))
-                probabilities = np.asarray(probabilities_at(chosen.probabilities, padded))[: len(cells)]
-            sizes = np.bincount(pair, minlength=len(plan.members))
-            arrays += [sizes, source << _POSITION_BITS | target, probabilities]
-        return arrays
+    def decode(planned: PlannedBatch) -> list[np.ndarray]:
+        """The lines and their log ratios, and then each set's keys and probabilities."""
+        batch = PairBatch(text, planned, rows, None, device)
+        chosen, shape = _chosen(recipe, tables.here(), batch, how), table_shape(device).lists
+        lists = [nonzero_lists([cells], chosen.labels, batch.arrays, shape) for cells in chosen.sets]
+        if not how.with_probabilities:
+            lists = [[found._replace(counts=[]) for found in own] for own in lists]
+        log_ratios, lists = to_host((chosen.log_ratios, lists))
+        own = batch.lines - lines.start
+        return [own, log_ratios[:, : len(own)], *(array for each in lists for array in _keys(each, own))]
 
-    own = [plan for number, plan in enumerate(planned) if hosts.is_own(number)]
-    results = list(map(decode, own) if len(own) == 1 else map_on_devices(decode, own))
-    results = _of_all_hosts(results, len(planned), 1 + _ARRAYS_A_SET * sets)
-
-    # Lines that are not aligned get the last row, an empty one.
-    place = np.full(count, len(rows))
-    place[_joined([rows[plan.members] for plan in planned], np.int64) - lines.start] = np.arange(len(rows))
-    unaligned = np.full((len(models), 1), -np.inf, np.float32)
-    log_ratios = np.concatenate([*(arrays[0] for arrays in results), unaligned], axis=1)[:, place]
-    by_set = [[arrays[1 + _ARRAYS_A_SET * n :] for arrays in results] for n in range(sets)]
-    return [_in_order(batches, place) for batches in by_set], log_ratios
+    own = plan_batches(text.lengths[:, rows], device)
+    if is_rehearsal():
+        own = [planned for planned in own for _ in jax.local_devices()]
+    else:
+        own = own[hosts.number() :: jax.process_count()]
+    kinds = [np.zeros(0, np.int64), np.zeros((directions, 0), np.float32)]
+    kinds += [np.zeros(0, np.int64), np.zeros(0, np.float32)] * sets
+    results = map(decode, own) if len(own) == 1 else map_on_devices(decode, own)
+    aligned, ratios, *found = _joined(hosts.gathered(_joined([kinds, *results])))
+    log_ratios = np.full((directions, count), -np.inf, np.float32)
+    log_ratios[:, aligned] = ratios
+    return [
+        _sorted(keys, values, count) for keys, values in zip(found[::2], found[1::2], strict=True)
+    ], log_ratios
 
 
-def _set_bits(bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pair, source and target of each link, in that order."""
-    octets = bits.ravel()
-    used = np.flatnonzero(octets != 0).astype(np.int32)
-    ones = np.flatnonzero(np.unpackbits(octets.take(used), bitorder="little").view(bool)).astype(np.int32)
-    places = used.take(ones >> 3) << 3 | ones & 7
-    row = places // (8 * bits.shape[2])
-    pair = row // bits.shape[1]
-    return pair, row - pair * bits.shape[1], places - row * (8 * bits.shape[2])
+def _chosen(recipe: Recipe, tables: Tables, batch: PairBatch, how: Decoding) -> ChosenLinks:
+    parameters, emissions, _, odds = tables.read(recipe, batch, no_own_counts(recipe, batch))
+    models = models_of(recipe, recipe.model, batch.text.tree_side)
+    inputs = list(zip(models, parameters, emissions, strict=True))
+    found = [model.expect(own, emitted, batch, Purpose.POSTERIORS) for model, own, emitted in inputs]
+    best = [
+        model.best_states(own, emitted, batch, x)
+        for (model, own, emitted), x in zip(inputs, found, strict=True)
+        if how.wants_best
+    ]
+    posteriors, threshold = [x.posteriors for x in found], np.float32(how.threshold or DEFAULT_THRESHOLD)
+    return choose_links(posteriors, batch.arrays, threshold, best, odds, thresholded=how.thresholded)
 
 
-def _joined(arrays: Sequence[np.ndarray], dtype: type) -> np.ndarray:
-    return np.concatenate([np.zeros(0, dtype), *arrays])
-
-
-def _in_order(batches: Sequence[Sequence[np.ndarray]], place: np.ndarray) -> WeightedLinks:
-    """`place` has each line's row among those of all batches."""
-    sizes, cells, probabilities = (
-        _joined([arrays[n] for arrays in batches], dtype)
-        for n, dtype in enumerate([np.int64, np.int32, np.float32])
+def _keys(lists: Sequence[PairList], lines: np.ndarray) -> list[np.ndarray]:
+    """A number for each link that sorts by line, source and target, and any probabilities."""
+    source, target, *values = _joined(
+        [[column.ravel()[: found.size[0]] for column in (*found[:2], *found.counts)] for found in lists]
     )
-    rows = Ragged.from_lengths(cells, np.append(sizes, 0))
-    found = rows.take(place)
-    line = np.repeat(np.arange(len(place), dtype=np.int32), found.lengths)
-    links = Links(line, found.values >> _POSITION_BITS, found.values & MAX_WORDS - 1, len(place))
+    keys = (lines << 2 * POSITION_BITS).take(source >> POSITION_BITS)
+    keys |= (source & _POSITIONS) << POSITION_BITS | target
+    return [keys, *(values or [np.zeros(0, np.float32)])]
+
+
+def _joined(parts: Sequence[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    if len(parts) == 1:
+        return list(parts[0])
+    return [np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)]
+
+
+def _sorted(keys: np.ndarray, probabilities: np.ndarray, lines: int) -> WeightedLinks:
+    if len(probabilities):
+        probabilities = probabilities[np.argsort(keys)]
+    keys.sort()
+    line, cell = (keys >> 2 * POSITION_BITS).astype(np.int32), keys.astype(np.int32)
     return WeightedLinks(
-        links, rows.with_values(probabilities).take(place).values if len(probabilities) else probabilities
+        Links(line, cell >> POSITION_BITS & _POSITIONS, cell & _POSITIONS, lines), probabilities
     )
-
-
-def _of_all_hosts(own: list[list[np.ndarray]], batches: int, size: int) -> list[list[np.ndarray]]:
-    """Each batch has `size` arrays."""
-    everywhere = hosts.gathered([array for arrays in own for array in arrays])
-    turns = (divmod(batch, len(everywhere)) for batch in range(batches))
-    return [everywhere[host][turn * size : (turn + 1) * size] for turn, host in turns]

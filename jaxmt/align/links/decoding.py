@@ -3,19 +3,20 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS, BatchShapes
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.shapes import MAX_WORDS, TableShape
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.links.batch_links import Decoding, link_sets
 from jaxmt.align.links.itg import LEAST_POSTERIOR, Proposed
 from jaxmt.align.links.symmetrize import symmetrize
 from jaxmt.align.tables import tables_of
 from jaxmt.align.trained import ItgParameters, TrainedModel
 from jaxmt.errors import InputError
-from jaxmt.runtime.devices import Replicated, with_smaller_batches
+from jaxmt.runtime.devices import Device, Replicated, with_smaller_batches
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.links import Links
 from jaxmt.text.vocabulary import Vocabulary
@@ -34,41 +35,37 @@ class Decoded(NamedTuple):
 
 
 class LinkDecoder:
-    """A model on the device, for a text with these words and these `longer_side_counts`."""
+    """A model on the device, for a text with these words."""
 
     def __init__(
-        self,
-        model: TrainedModel,
-        vocabularies: Sequence[Vocabulary],
-        length_counts: np.ndarray,
-        least_slots: int,
+        self, model: TrainedModel, vocabularies: Sequence[Vocabulary], device: Device, table: TableShape
     ) -> None:
-        self._model, self._length_counts = model, length_counts
-        self._tables = Replicated(tables_of(model, vocabularies, least_slots))
+        self._model, self._device = model, device
+        self._tables = Replicated(tables_of(model, vocabularies, table))
 
-    def decode(self, text: DeviceText, lines: slice, how: Decoding) -> Decoded:
+    def decode(self, text: ShardText, lines: slice, how: Decoding) -> Decoded:
         if how.method != "itg":
-            return with_smaller_batches(lambda: self._decode(text, lines, how))
+            return with_smaller_batches(partial(self._decode, text, lines, how), self._device)
         found = self._candidates(text, lines, how)
         proposed = _proposed(self._model, text.bitext.sliced(lines), found)
         is_taken, _ = proposed.best(_linking(self._model).weights)
         return found._replace(links=found.links.keep(is_taken), probabilities=found.probabilities[is_taken])
 
-    def proposed_links(self, text: DeviceText, lines: slice) -> Proposed:
+    def proposed_links(self, text: ShardText, lines: slice) -> Proposed:
         """The candidates among which the ITG aligner chooses."""
         return _proposed(
             self._model, text.bitext.sliced(lines), self._candidates(text, lines, Decoding("itg"))
         )
 
-    def _candidates(self, text: DeviceText, lines: slice, how: Decoding) -> Decoded:
+    def _candidates(self, text: ShardText, lines: slice, how: Decoding) -> Decoded:
         least = how.threshold or LEAST_POSTERIOR
         return self.decode(
             text, lines, replace(how, method="posterior", threshold=least, with_probabilities=True)
         )
 
-    def _decode(self, text: DeviceText, lines: slice, how: Decoding) -> Decoded:
-        recipe, shapes = self._model.recipe, BatchShapes(self._length_counts)
-        sets, log_ratios = link_sets(recipe, self._tables, shapes, text, lines, how)
+    def _decode(self, text: ShardText, lines: slice, how: Decoding, device: Device) -> Decoded:
+        recipe = self._model.recipe
+        sets, log_ratios = link_sets(recipe, self._tables, device, text, lines, how)
         directions = len(recipe.directions)
         best = [found.links for found in sets[-directions:]] if how.with_directions else []
         if how.method == "posterior" or directions == 1:
@@ -82,7 +79,7 @@ class LinkDecoder:
         return Decoded(links, probabilities, log_ratios, best)
 
 
-def warn_of_long_pairs(text: DeviceText, lines_before: int) -> None:
+def warn_of_long_pairs(text: ShardText, lines_before: int) -> None:
     too_long = np.flatnonzero((text.lengths.max(axis=0) > MAX_WORDS) & text.lengths.all(axis=0))
     if len(too_long):
         log.warning(

@@ -11,23 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS, BatchShapes
-from jaxmt.align.device_text import DeviceText
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.planning import plan_batches
+from jaxmt.align.batches.shapes import MAX_WORDS, table_shape, word_rows
+from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.em.schedule import Part
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.pair_counts import PairCounts
-from jaxmt.align.tables import word_rows
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import best_of_groups
 from jaxmt.runtime import hosts
 from jaxmt.runtime.caches import enable_compilation_cache
-from jaxmt.runtime.devices import map_on_devices
+from jaxmt.runtime.devices import Device, map_on_devices
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
-from jaxmt_kernels.align import lookup
 from jaxmt_kernels.align.itg_linking import CandidateLinks, link_under_itg
+from jaxmt_kernels.align.tiled import lookup
 
 log = logging.getLogger(__name__)
 
@@ -87,8 +89,8 @@ class Proposed(NamedTuple):
             rows, width = batch
             index = padded_to(tried.take(rows).padded(_LINKS_PER_WORD * width, -1), _batch_size(width), -1).T
             candidates = CandidateLinks(positions[index].swapaxes(1, 2), scores[index])
-            found = link_under_itg(candidates, np.float32(jump), np.float32(extension), width=width)
-            return index[np.asarray(found.is_taken)], np.sum([found.jumps, found.extensions], axis=1)
+            found = to_host(link_under_itg(candidates, np.float32(jump), np.float32(extension), width=width))
+            return index[found.is_taken], np.sum([found.jumps, found.extensions], axis=1)
 
         is_taken, totals = np.zeros(len(self.features), bool), np.zeros(2)
         for taken, sums in map_on_devices(link, _batches(self.lengths, tried.lengths)):
@@ -120,19 +122,18 @@ def constrained(bitext: Bitext, links: Links) -> Links:
     return links.keep(proposed.search(1 - distance / 2, 0, 0)[0])
 
 
-def count_meetings(
-    lexicon: Lexicon, shapes: BatchShapes, parts: Iterable[tuple[DeviceText, Part]]
-) -> Lexicon:
+def count_meetings(lexicon: Lexicon, device: Device, parts: Iterable[tuple[ShardText, Part]]) -> Lexicon:
     """How often the two words of each pair in a lexicon meet in these lines. It has the text's word ids."""
     rows = word_rows([side.vocabulary for side in lexicon.sides])
-    pairs = PairCounts.of(lexicon.pairs, lexicon.counts[:1], 0, rows)
+    pairs = PairCounts.of(lexicon.pairs, lexicon.counts[:1], table_shape(device), rows)
     snapshot, meetings = pairs.snapshot(with_entries=True), np.zeros(len(pairs))
     for text, part in parts:
-        (counts,) = pairs.table.recent
-        for number, planned in enumerate(shapes.batches(text.lengths[:, part.rows])):
+        (counts,) = pairs.no_counts()
+        for number, planned in enumerate(plan_batches(text.lengths[:, part.rows], device)):
             if hosts.is_own(number):
-                counts = lookup.count_meetings(counts, snapshot, text.batch(planned, part.rows, part.weights))
-        meetings += np.asarray(counts)[1 : 1 + len(pairs)]
+                batch = PairBatch(text, planned, part.rows, part.weights, device)
+                counts = lookup.count_meetings(counts, snapshot, batch.arrays)
+        meetings += to_host(counts)[1 : 1 + len(pairs)]
     meetings = np.sum(hosts.gathered([meetings]), axis=(0, 1))
     return Lexicon(lexicon.sides, lexicon.pairs, meetings[None].astype(np.float32))
 

@@ -1,24 +1,24 @@
 """What the trainer and the decoder ask of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxmt.align.batches.pair_batch import PairBatch
 from jaxmt.align.settings import Recipe
 from jaxmt.text.bitext import Bitext
-from jaxmt_kernels.align.emissions import Emissions, Posteriors
 from jaxmt_kernels.align.expected_counts import BatchCounts
-from jaxmt_kernels.align.ibm12 import likeliest_states
-from jaxmt_kernels.align.lookup import PairBatch
+from jaxmt_kernels.align.tiled.ibm12 import likeliest_states
+from jaxmt_kernels.align.tiled.tiles import TiledEmissions, TiledPosteriors
 
 Parameters = dict[str, Any]
 """One direction's arrays by name, from all stages so far. A name that starts with `state_` or `step_` has a
 row for each word of that side, and a last one for unknown words. In an E-step it has the rows of the batch's
-words instead, as `column × position × pair`."""
+words instead, as `block × column × word`."""
 ExpectedCounts = Mapping[str, jax.Array]
 
 
@@ -40,10 +40,10 @@ class Purpose(Enum):
 
 
 class Expectation(NamedTuple):
-    """`states` is the best alignment, from a model that finds it on its way."""
+    """Counts may come in several pieces. `states` is the best alignment, from a model that finds it on its way."""
 
-    posteriors: Posteriors
-    counted: Mapping[str, BatchCounts] = {}
+    posteriors: TiledPosteriors
+    counted: Sequence[Mapping[str, BatchCounts]] = ()
     states: jax.Array | None = None
 
 
@@ -53,6 +53,8 @@ class Model(ABC):
     iterations = 5
     """How many it gets if the schedule names none."""
     wants_first_counts = False
+    has_fixed_shapes = True
+    """Whether its kernels can be compiled without a look at the text's lengths and trees."""
     learns_from_sample = True
     """Whether its own parameters are so few that a part of a large corpus is enough for them."""
 
@@ -72,7 +74,7 @@ class Model(ABC):
 
     @abstractmethod
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
         """The E-step of one batch."""
 
@@ -81,10 +83,10 @@ class Model(ABC):
         return {}
 
     def best_states(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, found: Expectation
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, found: Expectation
     ) -> jax.Array:
-        """The likeliest alignment, as `step × pair`."""
-        return likeliest_states(found.posteriors.links) if found.states is None else found.states
+        """The likeliest alignment, as a state for each step of each block."""
+        return likeliest_states(found.posteriors.links, batch.arrays, np.int32(self.side))
 
 
 def word_side(name: str, direction: int) -> int | None:

@@ -1,15 +1,24 @@
 """The HMMs: plain, with jumps that depend on words and trees, and with a mixture of jumps and paths."""
 
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
 import jax
 import numpy as np
 
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.squares import SquareBatch
 from jaxmt.align.models.base import Expectation, ExpectedCounts, Model, Parameters, Purpose, TrainingSummary
+from jaxmt.align.models.on_squares import SquareResult, on_squares
 from jaxmt.runtime.devices import constant
+from jaxmt.runtime.transfer import to_host
 from jaxmt_kernels.align import hmm, jump_counts, tree_factors, tree_hmm
 from jaxmt_kernels.align.emissions import DENSE_WIDTH, Emissions
 from jaxmt_kernels.align.expected_counts import BatchCounts
-from jaxmt_kernels.align.lookup import PairBatch
-from jaxmt_kernels.align.markov_chain import Flow
+from jaxmt_kernels.align.tiled.hmm import tiled_posteriors
+from jaxmt_kernels.align.tiled.jump_counts import count_tiled_jumps
+from jaxmt_kernels.align.tiled.tiles import BLOCK, TiledEmissions
 
 _NULL_SHARE = 1 / 6
 _FIRST_LAMBDA = 0.5
@@ -31,47 +40,75 @@ class Hmm(Model):
         return first_values | parameters
 
     def count_shapes(self, parameters: Parameters) -> dict[str, tuple[int, ...]]:
-        square = (DENSE_WIDTH, DENSE_WIDTH)
-        return {"far": (2, *square), "near": (2, len(hmm.NEAR)), "first": square[:1], "last": square}
+        return {"distance": (2, hmm.DISTANCES), "first": (hmm.DISTANCES,), "last": (hmm.DISTANCES,)}
 
-    def jumps(self, parameters: Parameters, batch: PairBatch) -> hmm.Jumps:
+    def jumps(self, parameters: Parameters, factors: tuple[int, ...]) -> hmm.Jumps:
+        """`factors` is the shape of those by word."""
         shared = (parameters[f"jump_{name}"] for name in ("distance", "first", "last", "null"))
-        return hmm.Jumps(*shared, *self._factors(parameters, batch))
+        return hmm.Jumps(*shared, *self._factors(parameters, factors))
 
-    def _factors(self, parameters: Parameters, batch: PairBatch) -> tuple:
-        return (constant((hmm.KINDS, *batch.words[0].shape), np.float32, 1),) * 2
+    def square_jumps(self, parameters: Parameters, emissions: Emissions) -> hmm.Jumps:
+        return self.jumps(parameters, (hmm.KINDS, *emissions.null.shape))
+
+    def _factors(self, parameters: Parameters, shape: tuple[int, ...]) -> tuple:
+        return (constant(shape, np.float32, 1),) * 2
+
+    def _uses_trees(self, parameters: Parameters, batch: PairBatch) -> bool:
+        return self.reads_trees(parameters) and batch.longest <= DENSE_WIDTH
 
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
-        jumps = self.jumps(parameters, batch)
-        posteriors, flow = hmm.hmm_posteriors(emissions, jumps)
-        return Expectation(posteriors, self._count(emissions, jumps, flow, batch, purpose))
+        if self._uses_trees(parameters, batch):
+            with_trees = partial(self._expect_with_trees, batch, purpose)
+            return on_squares(with_trees, self.side, parameters, emissions, batch)
+        jumps = self.jumps(parameters, (batch.shape.blocks, hmm.KINDS, BLOCK))
+        placement, sheet = batch.placement(self.side), batch.shape.sheet
+        posteriors, flow = tiled_posteriors(emissions, jumps, batch.arrays, placement, sheet)
+        if purpose is Purpose.POSTERIORS or batch.longest > DENSE_WIDTH:
+            return Expectation(posteriors)
+        counts = count_tiled_jumps(
+            emissions, jumps, flow, posteriors.links, batch.arrays, placement.direction, sheet
+        )
+        return Expectation(posteriors, [self._named(counts, [batch.words(0), batch.words(1)])])
 
-    def _count(
-        self, emissions: Emissions, jumps: hmm.Jumps, flow: Flow, batch: PairBatch, purpose: Purpose
-    ) -> dict[str, BatchCounts]:
-        if purpose is Purpose.POSTERIORS or batch.width > DENSE_WIDTH:
-            return {}
-        counts = jump_counts.count_jumps(emissions, jumps, flow, batch.weights)
-        words = {"leaving": batch.words[self.side], "arriving": batch.words[1 - self.side]}
-        return {
-            name: BatchCounts(values, words.get(name))
-            for name, values in counts._asdict().items()
-            if values is not None
-        }
+    def _expect_with_trees(
+        self,
+        batch: PairBatch,
+        purpose: Purpose,
+        parameters: Parameters,
+        emissions: Emissions,
+        square: SquareBatch,
+    ) -> SquareResult:
+        raise NotImplementedError
+
+    def _named(self, counts: jump_counts.JumpCounts, words: Sequence[Any]) -> dict[str, BatchCounts]:
+        rows = {"leaving": words[self.side], "arriving": words[1 - self.side]}
+        named = counts._asdict().items()
+        return {name: BatchCounts(values, rows.get(name)) for name, values in named if name != "pairs"}
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
-        of_jumps = [*(counts[name] for name in ("far", "near", "first", "last")), parameters["jump_distance"]]
+        of_jumps = [*(counts[name] for name in ("distance", "first", "last")), parameters["jump_distance"]]
         distance, first, last = jump_counts.estimate_jumps(*of_jumps)
         return {"jump_distance": distance, "jump_first": first, "jump_last": last}
 
     def best_states(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, found: Expectation
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, found: Expectation
     ) -> jax.Array:
-        if found.states is not None:
-            return found.states
-        return hmm.hmm_viterbi(emissions, self.jumps(parameters, batch))
+        def best(parameters: Parameters, emissions: Emissions, square: SquareBatch) -> SquareResult:
+            return SquareResult(None, states=self._viterbi(batch, parameters, emissions, square))
+
+        states = found.states
+        states = (
+            on_squares(best, self.side, parameters, emissions, batch).states if states is None else states
+        )
+        assert states is not None
+        return states
+
+    def _viterbi(
+        self, batch: PairBatch, parameters: Parameters, emissions: Emissions, square: SquareBatch
+    ) -> jax.Array:
+        return hmm.hmm_viterbi(emissions, self.square_jumps(parameters, emissions))
 
 
 class WordHmm(Hmm):
@@ -93,25 +130,34 @@ class WordHmm(Hmm):
     def reads_trees(self, parameters: Parameters) -> bool:
         return self.tree_side == self.side and "walks" in parameters
 
-    def _factors(self, parameters: Parameters, batch: PairBatch) -> tuple:
+    def _factors(self, parameters: Parameters, shape: tuple[int, ...]) -> tuple:
         return parameters["state_leaving"], parameters["step_arriving"]
 
-    def _with_walks(self, parameters: Parameters, batch: PairBatch) -> tuple[hmm.Jumps, jax.Array | None]:
-        jumps = self.jumps(parameters, batch)
-        if not self.reads_trees(parameters) or batch.width > DENSE_WIDTH:
-            return jumps, None
-        pairs, walks = tree_factors.walk_factors(parameters["walks"], tree_factors.Leaves(*batch.trees))
-        return jumps._replace(pairs=pairs), walks
+    def _with_walks(
+        self, batch: PairBatch, parameters: Parameters, emissions: Emissions, square: SquareBatch
+    ) -> tuple[hmm.Jumps, jax.Array]:
+        leaves = tree_factors.Leaves(*map(square.by_word, batch.text.leaves))
+        pairs, walks = tree_factors.walk_factors(parameters["walks"], leaves)
+        return self.square_jumps(parameters, emissions)._replace(pairs=pairs), walks
 
-    def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
-    ) -> Expectation:
-        jumps, walks = self._with_walks(parameters, batch)
+    def _expect_with_trees(
+        self,
+        batch: PairBatch,
+        purpose: Purpose,
+        parameters: Parameters,
+        emissions: Emissions,
+        square: SquareBatch,
+    ) -> SquareResult:
+        jumps, walks = self._with_walks(batch, parameters, emissions, square)
         posteriors, flow = hmm.hmm_posteriors(emissions, jumps)
-        counted = self._count(emissions, jumps, flow, batch, purpose)
-        if pairs := counted.pop("pairs", None):
-            counted["walks"] = BatchCounts(tree_factors.count_walks(parameters["walks"], walks, pairs.values))
-        return Expectation(posteriors, counted)
+        if purpose is Purpose.POSTERIORS:
+            return SquareResult(posteriors)
+        counts = jump_counts.count_jumps(emissions, jumps, flow, square.weights)
+        assert counts.pairs is not None
+        of_walks = {"walks": BatchCounts(tree_factors.count_walks(parameters["walks"], walks, counts.pairs))}
+        return SquareResult(
+            posteriors, self._named(counts, list(map(square.by_word, batch.text.words))) | of_walks
+        )
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
         leaving, arriving = jump_counts.estimate_factors(counts["leaving"], counts["arriving"])
@@ -120,14 +166,18 @@ class WordHmm(Hmm):
             changed["walks"] = tree_factors.estimate_walks(counts["walks"], parameters["walks"])
         return changed
 
-    def best_states(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, found: Expectation
+    def _viterbi(
+        self, batch: PairBatch, parameters: Parameters, emissions: Emissions, square: SquareBatch
     ) -> jax.Array:
-        return hmm.hmm_viterbi(emissions, self._with_walks(parameters, batch)[0])
+        if not self._uses_trees(parameters, batch):
+            return super()._viterbi(batch, parameters, emissions, square)
+        return hmm.hmm_viterbi(emissions, self._with_walks(batch, parameters, emissions, square)[0])
 
 
 class TreeHmm(Hmm):
     """The plain HMM wherever the states have no tree."""
+
+    has_fixed_shapes = False
 
     def start(self, parameters: Parameters, text: TrainingSummary) -> Parameters:
         parameters = super().start(parameters, text)
@@ -152,26 +202,31 @@ class TreeHmm(Hmm):
     def reads_trees(self, parameters: Parameters) -> bool:
         return self.tree_side == self.side and "path_weights" in parameters
 
-    def _paths(self, parameters: Parameters, batch: PairBatch) -> tree_hmm.TreePaths | None:
-        if not self.reads_trees(parameters) or batch.width > DENSE_WIDTH:
-            return None
-        return tree_hmm.TreePaths(parameters["path_weights"], parameters["path_lambda"], *batch.trees[:2])
+    def _paths(self, batch: PairBatch, parameters: Parameters, square: SquareBatch) -> tree_hmm.TreePaths:
+        depths = map(square.by_word, batch.text.leaves[:2])
+        return tree_hmm.TreePaths(parameters["path_weights"], parameters["path_lambda"], *depths)
 
-    def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
-    ) -> Expectation:
-        paths = self._paths(parameters, batch)
-        if paths is None:
-            return super().expect(parameters, emissions, batch, purpose)
-        jumps = self.jumps(parameters, batch)
-        posteriors, flow, counts = tree_hmm.tree_posteriors(emissions, jumps, paths, batch.weights)
-        counted = {name: BatchCounts(values) for name, values in counts._asdict().items()}
-        return Expectation(posteriors, counted | self._count(emissions, jumps, flow, batch, purpose))
+    def _expect_with_trees(
+        self,
+        batch: PairBatch,
+        purpose: Purpose,
+        parameters: Parameters,
+        emissions: Emissions,
+        square: SquareBatch,
+    ) -> SquareResult:
+        jumps, paths = self.square_jumps(parameters, emissions), self._paths(batch, parameters, square)
+        posteriors, flow, of_paths = tree_hmm.tree_posteriors(emissions, jumps, paths, square.weights)
+        if purpose is Purpose.POSTERIORS:
+            return SquareResult(posteriors)
+        counted = self._named(jump_counts.count_jumps(emissions, jumps, flow, square.weights), [None, None])
+        return SquareResult(
+            posteriors, counted | {name: BatchCounts(x) for name, x in of_paths._asdict().items()}
+        )
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
         changed = super().maximize(parameters, counts)
         of_paths = tree_hmm.PathCounts(counts["paths"], counts["choices"])
-        if "path_weights" in parameters and np.asarray(of_paths.choices).any():
+        if "path_weights" in parameters and to_host(of_paths.choices).any():
             changed["path_weights"], jump_share = tree_hmm.estimate_paths(
                 of_paths, parameters["path_weights"]
             )
@@ -179,10 +234,10 @@ class TreeHmm(Hmm):
                 changed["path_lambda"] = jump_share
         return changed
 
-    def best_states(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, found: Expectation
+    def _viterbi(
+        self, batch: PairBatch, parameters: Parameters, emissions: Emissions, square: SquareBatch
     ) -> jax.Array:
-        paths = self._paths(parameters, batch)
-        if paths is None:
-            return super().best_states(parameters, emissions, batch, found)
-        return tree_hmm.tree_viterbi(emissions, self.jumps(parameters, batch), paths)
+        if not self._uses_trees(parameters, batch):
+            return super()._viterbi(batch, parameters, emissions, square)
+        jumps = self.square_jumps(parameters, emissions)
+        return tree_hmm.tree_viterbi(emissions, jumps, self._paths(batch, parameters, square))

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from jaxmt.align.batches.pair_batch import PairBatch
 from jaxmt.align.models.base import Expectation, ExpectedCounts, Model, Parameters, Purpose, TrainingSummary
 from jaxmt.align.models.positions import PositionTable
 from jaxmt.arrays.ragged import ranges
-from jaxmt_kernels.align import ibm12
-from jaxmt_kernels.align.emissions import DENSE_WIDTH, Emissions
+from jaxmt.runtime.transfer import to_host
+from jaxmt_kernels.align.emissions import DENSE_WIDTH
 from jaxmt_kernels.align.expected_counts import BatchCounts
-from jaxmt_kernels.align.lookup import PairBatch
+from jaxmt_kernels.align.positions import normalize_groups
+from jaxmt_kernels.align.tiled import ibm12
+from jaxmt_kernels.align.tiled.tiles import TiledEmissions
 
 _POSITIONS = PositionTable("position", is_over_states=True)
 
@@ -18,13 +21,13 @@ _TENSION_STEPS, _TENSION_RATE, _TENSION_RANGE = 8, 20.0, (0.1, 14.0)
 
 class Model1(Model):
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
-        return Expectation(ibm12.model1_posteriors(emissions))
+        return Expectation(ibm12.model1_posteriors(emissions, batch.arrays, np.int32(self.side)))
 
 
 class Model2(Model):
-    learns_from_sample = False
+    learns_from_sample = has_fixed_shapes = False
 
     def start(self, parameters: Parameters, text: TrainingSummary) -> Parameters:
         return parameters | _POSITIONS.extended(parameters, text, self.side)
@@ -33,16 +36,16 @@ class Model2(Model):
         return {"position": parameters["position"].shape}
 
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
         posteriors, counted = ibm12.model2_posteriors(
-            emissions, *_POSITIONS.arrays(parameters), batch.weights
+            emissions, batch.arrays, np.int32(self.side), *_POSITIONS.arrays(parameters)
         )
-        return Expectation(posteriors, {"position": counted})
+        return Expectation(posteriors, [{"position": piece} for piece in counted])
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
         groups = _POSITIONS.groups(parameters)
-        return {"position": ibm12.normalize_groups(counts["position"], groups, 1e-20)}
+        return {"position": normalize_groups(counts["position"], groups, 1e-20)}
 
 
 class Diagonal(Model):
@@ -58,14 +61,12 @@ class Diagonal(Model):
         return {"distance_and_words": (2,)} if self.recipe.fits_tension else {}
 
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
-        null_share = np.float32(self.recipe.null_share)
-        posteriors, sums = ibm12.diagonal_posteriors(
-            emissions, parameters["tension"], null_share, batch.weights
-        )
+        settings = parameters["tension"], np.float32(self.recipe.null_share)
+        posteriors, sums = ibm12.diagonal_posteriors(emissions, batch.arrays, np.int32(self.side), *settings)
         return Expectation(
-            posteriors, {"distance_and_words": BatchCounts(sums)} if batch.width <= DENSE_WIDTH else {}
+            posteriors, [{"distance_and_words": BatchCounts(sums)}] * (batch.longest <= DENSE_WIDTH)
         )
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
@@ -73,11 +74,10 @@ class Diagonal(Model):
         is_first, self._is_first = self._is_first, False
         if is_first or not self.recipe.fits_tension or not self._length_counts.any():
             return {}
-        distance, words = np.asarray(counts["distance_and_words"])
-        tension = float(parameters["tension"])
+        (distance, words), tension = to_host((counts["distance_and_words"], parameters["tension"]))
         for _ in range(_TENSION_STEPS):
-            tension += _TENSION_RATE * (self._expected_distance(tension) - distance / words)
-            tension = float(np.clip(tension, *_TENSION_RANGE))
+            slope = self._expected_distance(float(tension)) - distance / max(words, 1)
+            tension = np.clip(float(tension) + _TENSION_RATE * slope, *_TENSION_RANGE)
         return {"tension": np.float32(tension)}
 
     def _expected_distance(self, tension: float) -> float:

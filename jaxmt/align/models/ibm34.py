@@ -1,22 +1,27 @@
 """IBM Models 3 and 4. They climb from the HMM's best alignment, and leave very long pairs to the HMM."""
 
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
+from jaxmt.align.batches.pair_batch import PairBatch
+from jaxmt.align.batches.squares import SquareBatch
 from jaxmt.align.models.base import Expectation, ExpectedCounts, Parameters, Purpose, TrainingSummary
 from jaxmt.align.models.hmms import Hmm
+from jaxmt.align.models.on_squares import SquareResult, on_squares
 from jaxmt.align.models.positions import PositionTable
 from jaxmt.arrays.padding import padded_to
 from jaxmt.runtime.devices import constant
+from jaxmt.runtime.transfer import to_host
 from jaxmt.text.classes import induce_classes, read_classes
 from jaxmt_kernels.align import hmm, ibm34
 from jaxmt_kernels.align.emissions import DENSE_WIDTH, Emissions
 from jaxmt_kernels.align.expected_counts import BatchCounts
-from jaxmt_kernels.align.ibm12 import normalize_groups
 from jaxmt_kernels.align.ibm34 import FERTILITIES, FertilityModel, toward_average
-from jaxmt_kernels.align.lookup import PairBatch
 from jaxmt_kernels.align.neighbourhood import SPAN, Distortion
+from jaxmt_kernels.align.positions import normalize_groups
+from jaxmt_kernels.align.tiled.tiles import TiledEmissions
 
 _DISTORTIONS = PositionTable("distortion", is_over_states=False)
 _CLASSES = 50
@@ -27,7 +32,7 @@ _INSERTION_RANGE = (1e-3, 0.5)
 class _FertileModel(Hmm):
     iterations = 3
     wants_first_counts = True
-    learns_from_sample = False
+    learns_from_sample = has_fixed_shapes = False
 
     def start(self, parameters: Parameters, text: TrainingSummary) -> Parameters:
         uniform = np.full((text.word_rows, FERTILITIES), 1 / FERTILITIES, np.float32)
@@ -37,16 +42,24 @@ class _FertileModel(Hmm):
         return {"fertility": parameters["state_fertility"].shape, "insertion": (2,)}
 
     @abstractmethod
-    def _with_distortion(
-        self, model: FertilityModel, parameters: Parameters, batch: PairBatch
-    ) -> FertilityModel: ...
+    def _with_distortion(self, model: FertilityModel, parameters: Parameters) -> FertilityModel: ...
 
     def expect(
-        self, parameters: Parameters, emissions: Emissions, batch: PairBatch, purpose: Purpose
+        self, parameters: Parameters, emissions: TiledEmissions, batch: PairBatch, purpose: Purpose
     ) -> Expectation:
-        if batch.width > DENSE_WIDTH:
+        if batch.longest > DENSE_WIDTH:
             return super().expect(parameters, emissions, batch, Purpose.POSTERIORS)
-        words = batch.words[self.side]
+        return on_squares(partial(self._climb, batch, purpose), self.side, parameters, emissions, batch)
+
+    def _climb(
+        self,
+        batch: PairBatch,
+        purpose: Purpose,
+        parameters: Parameters,
+        emissions: Emissions,
+        square: SquareBatch,
+    ) -> SquareResult:
+        words = square.by_word(batch.text.words[self.side])
         classless = constant(words.shape, np.int32, 0)
         model = FertilityModel(
             parameters["state_fertility"],
@@ -56,12 +69,12 @@ class _FertileModel(Hmm):
             classless,
             classless,
         )
-        model = self._with_distortion(model, parameters, batch)
-        states = hmm.hmm_viterbi(emissions, self.jumps(parameters, batch))
+        model = self._with_distortion(model, parameters)
+        states = hmm.hmm_viterbi(emissions, self.square_jumps(parameters, emissions))
         climbs = np.bool_(purpose is not Purpose.FIRST_COUNTS)
         if climbs:
             states = ibm34.climb(emissions, model, states)
-        posteriors, counts = ibm34.count_neighbourhood(emissions, model, states, batch.weights, climbs)
+        posteriors, counts = ibm34.count_neighbourhood(emissions, model, states, square.weights, climbs)
         counted = {
             "fertility": BatchCounts(counts.fertility, words),
             "insertion": BatchCounts(counts.insertion),
@@ -70,10 +83,10 @@ class _FertileModel(Hmm):
             counted["distortion"] = counts.positions
         if counts.distortion is not None:
             counted |= {name: BatchCounts(values) for name, values in counts.distortion._asdict().items()}
-        return Expectation(posteriors, counted, states)
+        return SquareResult(posteriors, counted, states)
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
-        inserted, words = np.asarray(counts["insertion"])
+        inserted, words = to_host(counts["insertion"])
         return {
             "state_fertility": toward_average(counts["fertility"], _FERTILITY_PRIOR),
             "insertion": np.float32(np.clip(inserted / max(words - inserted, 1), *_INSERTION_RANGE)),
@@ -87,9 +100,7 @@ class Model3(_FertileModel):
     def count_shapes(self, parameters: Parameters) -> dict[str, tuple[int, ...]]:
         return super().count_shapes(parameters) | {"distortion": parameters["distortion"].shape}
 
-    def _with_distortion(
-        self, model: FertilityModel, parameters: Parameters, batch: PairBatch
-    ) -> FertilityModel:
+    def _with_distortion(self, model: FertilityModel, parameters: Parameters) -> FertilityModel:
         return model._replace(positions=_DISTORTIONS.arrays(parameters))
 
     def maximize(self, parameters: Parameters, counts: ExpectedCounts) -> Parameters:
@@ -123,9 +134,7 @@ class Model4(_FertileModel):
             name: parameters[name].shape for name in Distortion._fields
         }
 
-    def _with_distortion(
-        self, model: FertilityModel, parameters: Parameters, batch: PairBatch
-    ) -> FertilityModel:
+    def _with_distortion(self, model: FertilityModel, parameters: Parameters) -> FertilityModel:
         return model._replace(
             distortion=Distortion(parameters["head"], parameters["tail"]),
             state_class=parameters["state_class"],

@@ -5,6 +5,7 @@ import numpy as np
 from jaxmt.align.models.base import Parameters, TrainingSummary
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import offsets_of, ranges
+from jaxmt.runtime.transfer import to_host
 from jaxmt_kernels.align.emissions import DENSE_WIDTH
 
 
@@ -19,7 +20,9 @@ class PositionTable:
 
     def extended(self, parameters: Parameters, text: TrainingSummary, side: int) -> Parameters:
         """The table with a uniform block for each pair of lengths that is new."""
-        offsets = np.array(parameters.get(self.offsets_name, np.zeros((DENSE_WIDTH + 1,) * 2, np.int32)))
+        offsets = np.array(
+            to_host(parameters.get(self.offsets_name, np.zeros((DENSE_WIDTH + 1,) * 2, np.int32)))
+        )
         old_states, old_steps = np.nonzero(offsets)
         used = 1 + int(old_steps @ (old_states + 1))
         is_trained = text.length_counts > 0
@@ -27,12 +30,14 @@ class PositionTable:
         sizes = steps * (states + 1)
         offsets[states, steps] = used + offsets_of(sizes)[:-1]
         uniform = np.repeat(1 / (states + 1 if self.is_over_states else steps), sizes)
-        table = np.concatenate([np.asarray(parameters.get(self.name, [1]))[:used], uniform], dtype=np.float32)
+        table = np.concatenate(
+            [to_host(parameters.get(self.name, np.ones(1)))[:used], uniform], dtype=np.float32
+        )
         return {self.name: padded_to(table, ladder(len(table), 1 << 10, 4), 1), self.offsets_name: offsets}
 
     def groups(self, parameters: Parameters) -> np.ndarray:
         """For each entry, a number that it shares with the rest of its distribution."""
-        table, offsets = map(np.asarray, self.arrays(parameters))
+        table, offsets = to_host(self.arrays(parameters))
         states, steps = np.nonzero(offsets)
         sizes = steps * (states + 1)
         entry = ranges(offsets[states, steps], sizes)

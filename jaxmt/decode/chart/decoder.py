@@ -34,7 +34,7 @@ from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
 from jaxmt.decode.shortlists import Shortlists
 from jaxmt.runtime.caches import enable_compilation_cache
-from jaxmt.runtime.devices import Replicated, map_on_devices
+from jaxmt.runtime.devices import Device, Replicated, find_device, map_on_devices, with_smaller_batches
 from jaxmt.runtime.transfer import sent
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.lm.chart_states import ChartLm, LmShape
@@ -74,6 +74,7 @@ class ChartDecoder:
         """`features` are the model's own, unless it only stands in for the grammars of `applicable`."""
         enable_compilation_cache()
         self.model, self.settings, self.features = model, settings, features or model.features
+        self._device = find_device()
         self.output = OutputWords.of(model.table.target_vocabulary, model.language_models)
         self._models = {name: model.language_models[name].model for name in model.rest_costs}
         lookups = [RestCostLookup.of(own) for own in model.rest_costs.values()]
@@ -109,8 +110,11 @@ class ChartDecoder:
             found = self._search(text.take(batch.rows), batch, weights, output, n_best, distinct)
             return replace(found, sentence=batch.rows[found.sentence])
 
-        planned = batches(lengths, self.pop_limits(lengths), self.settings.max_span)
-        return NBest.merge(list(map_on_devices(search, planned)))
+        def search_all(device: Device) -> NBest:
+            planned = batches(lengths, self.pop_limits(lengths), self.settings.max_span, device)
+            return NBest.merge(list(map_on_devices(search, planned)))
+
+        return with_smaller_batches(search_all, self._device)
 
     def applicable(self, text: Corpus, weights: np.ndarray) -> Applicable:
         items = finished_items(self.model.table, text, self.settings.max_span)

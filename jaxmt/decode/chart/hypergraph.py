@@ -8,7 +8,7 @@ import numpy as np
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.sorting import number_distinct, stable_order
 from jaxmt.decode.chart.layout import Layout
-from jaxmt.runtime.transfer import sent
+from jaxmt.runtime.transfer import sent, to_host
 from jaxmt_kernels.search.cube_pruning import CubeShape, Hyperedges
 from jaxmt_kernels.search.hypergraph import least_losses, prune_hyperedges, take_hyperedges
 
@@ -53,8 +53,9 @@ class Hypergraph:
         layout, wanted = self._layout, padded_to(is_wanted, ladder(self.sentences, _LEAST_SENTENCES, step=8))
         most = np.int32(min(count, self._least.size))
         places, kept, bound = prune_hyperedges(self._least, self._sentence, wanted, most)
+        kept, bound = to_host((kept, bound))
         size = min(ladder(int(kept), _LEAST_HYPEREDGES), len(places))
-        found = jax.device_get(take_hyperedges(self._edges, self._least, places, size))
+        found = to_host(take_hyperedges(self._edges, self._least, places, size))
         order = stable_order(found[0][: int(kept)])
         place, least, edges = jax.tree.map(lambda field: field[order], found)
 
@@ -71,4 +72,4 @@ class Hypergraph:
         forest = Forest(
             sentence, layout.level[cell], head, loss, least, edges.match, edges.rule, edges.children
         )
-        return PrunedForest(forest, goals, scores, np.asarray(bound)[: self.sentences])
+        return PrunedForest(forest, goals, scores, bound[: self.sentences])

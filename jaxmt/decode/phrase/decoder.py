@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from jaxmt.decode.phrase.translations import translations
 from jaxmt.decode.phrase.zones import nested_zones
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.runtime.caches import enable_compilation_cache
-from jaxmt.runtime.devices import device_memory, map_on_devices
+from jaxmt.runtime.devices import Device, find_device, map_on_devices, with_smaller_batches
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.search.coverage import BITS
 from jaxmt_kernels.search.stack import stack_search
@@ -53,8 +53,14 @@ class PhraseDecoder:
         self._max_length = min(allowed, max(longest, _USUAL_PHRASE_LENGTH))
         self._finder = OptionFinder(model, settings, self._output, self._max_length)
         self._limit = distortion_limit(settings)
+        self._device = find_device()
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+        return with_smaller_batches(partial(self._decode, text, weights, n_best, distinct), self._device)
+
+    def _decode(
+        self, text: Corpus, weights: np.ndarray, n_best: int, distinct: bool, device: Device
+    ) -> NBest:
         output = self._output.with_input(text, self.model.language_models)
         lengths = text.sentences.lengths
         # The shape follows from the sentence alone, so its translation does not depend on its batch.
@@ -62,7 +68,7 @@ class PhraseDecoder:
         for longest in (16, 64, LANE_WORDS) if self._limit > 16 else (LANE_WORDS,):
             rows, shorter = np.flatnonzero((shorter < lengths) & (lengths <= longest)), longest
             if len(rows):
-                jobs += [(batch, self._shape(longest)) for batch in pack(rows, lengths)]
+                jobs += [(batch, self._shape(longest)) for batch in pack(rows, lengths, device)]
 
         def search(job: tuple[LaneBatch, StackShape]) -> NBest:
             return self._search(text.take(job[0].rows), weights, output, *job, n_best, distinct)
@@ -110,7 +116,7 @@ class PhraseDecoder:
             options=self._widest,
             starts=min(max(self._limit, _USUAL_STARTS), longest_sentence),
             coverage_words=-(-min(max(self._limit, self._max_length), longest_sentence) // BITS),
-            steps_at_once=_ACCELERATOR_STEPS_AT_ONCE if device_memory() else 1,
+            steps_at_once=_ACCELERATOR_STEPS_AT_ONCE if self._device.is_accelerator else 1,
         )
 
     @cached_property

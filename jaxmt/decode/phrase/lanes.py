@@ -12,7 +12,7 @@ from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.phrase.options import TranslationOptions
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.lm.ngrams import END
-from jaxmt.runtime.devices import scaled
+from jaxmt.runtime.devices import Device
 from jaxmt.runtime.transfer import sent
 from jaxmt_kernels.search import stack_problem as kernel
 from jaxmt_kernels.search.orientation import ORIENTATIONS
@@ -57,12 +57,12 @@ def distortion_limit(settings: SearchSettings) -> int:
     return settings.distortion_limit if 0 <= settings.distortion_limit < LANE_WORDS else LANE_WORDS
 
 
-def pack(rows: np.ndarray, lengths: np.ndarray) -> list[LaneBatch]:
+def pack(rows: np.ndarray, lengths: np.ndarray, device: Device) -> list[LaneBatch]:
     """The fewest and smallest batches that hold the sentences, with evenly filled lanes."""
     longest_first = rows[np.argsort(-lengths[rows], kind="stable")]
     needed = -(-int(lengths[rows].sum()) // LANE_WORDS)
     while True:
-        lanes = min(ladder(needed, _LANES, _GROWTH), scaled(_LANES))
+        lanes = min(ladder(needed, _LANES, _GROWTH), device.scaled(_LANES))
         batches = -(-needed // lanes)
         if places := _spread(lengths[longest_first].tolist(), batches * lanes):
             break

@@ -10,6 +10,7 @@ from jaxmt.arrays.ragged import Ragged, ranges
 from jaxmt.arrays.sorting import stable_order
 from jaxmt.decode.lattice import START, Hashes, Lattice, best_paths
 from jaxmt.decode.phrase.lanes import LaneBatch
+from jaxmt.runtime.transfer import to_host
 from jaxmt_kernels.search.hypergraph import ROUNDING, prune_hyperedges, take_hyperedges
 from jaxmt_kernels.search.stack import NOWHERE, START_BITS, StackArcs
 from jaxmt_kernels.search.stack_paths import Arcs, arc_losses, trace_back
@@ -30,7 +31,7 @@ class PhraseDerivations(NamedTuple):
 
 
 def best_derivations(arcs: StackArcs, batch: LaneBatch) -> PhraseDerivations:
-    found = jax.device_get(trace_back(arcs, batch.words_left()))
+    found = to_host(trace_back(arcs, batch.words_left()))
     lane, word = batch.places()
     path = Arcs(*(field[word, lane] for field in found))
     phrases = Ragged.from_lengths(_phrases(path, arcs.best.shape[2]), batch.lengths)
@@ -74,8 +75,9 @@ class _Graph:
         is_wanted[sentences] = True
         most = np.int32(min(size, self._losses.size))
         places, kept, bound = prune_hyperedges(self._losses, self._sentence, is_wanted, most)
+        kept, bound = to_host((kept, bound))
         room = min(ladder(int(kept), _LEAST_ARCS, step=4), len(places))
-        found = jax.device_get(take_hyperedges(self._arcs, self._losses, places, room))
+        found = to_host(take_hyperedges(self._arcs, self._losses, places, room))
         order = stable_order(found[0][: int(kept)])
         place, _, arcs = jax.tree.map(lambda field: field[order], found)
 
@@ -99,7 +101,7 @@ class _Graph:
             Hashes.of(written),
             np.searchsorted(nodes, last_cells * stack),
         )
-        limit = np.asarray(bound)[sentences]
+        limit = bound[sentences]
         paths = best_paths(lattice, count, limit)
         phrases = paths.arcs.with_values(_phrases(arcs, stack).take(paths.arcs.values, axis=0))
         return PhraseDerivations(paths.sentence, paths.scores, phrases), limit

@@ -12,6 +12,7 @@ from jaxmt.arrays.sorting import number_distinct, run_starts
 from jaxmt.arrays.trie import ROOT, Trie
 from jaxmt.ebmt.memory.costs import Cost
 from jaxmt.runtime.caches import enable_compilation_cache
+from jaxmt.runtime.transfer import to_host
 from jaxmt_kernels import edit_distance as kernel
 
 # Savings are int16, and a pair of words saves at most 4.
@@ -109,4 +110,4 @@ class Trellis:
             parent, word_id, word_class, query_id = fields
             searched = kernel.States(parent, kernel.ClassedWords(word_id, word_class), query_id, *counts)
             metrics = kernel.trellis_edit_distance(searched, tables, savings)
-            yield Pass(slice(start, stop), Ragged.from_lengths(states, lengths), np.asarray(metrics), cost)
+            yield Pass(slice(start, stop), Ragged.from_lengths(states, lengths), to_host(metrics), cost)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS
+from jaxmt.align.batches.shapes import MAX_WORDS
 from jaxmt.align.corpus_links import CorpusAligner
 from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.links.batch_links import Decoding
@@ -51,7 +51,7 @@ def train_and_align(
         corpus, limits = CorpusAligner(shards), PairLimits(MAX_WORDS, MAX_WORDS)
         corpus.check(recipe, limits)
         if recipe.stages[0].iterations:
-            model = corpus.train(recipe, limits)
+            model = corpus.train(recipe, limits, _FORWARD)
         else:
             model = _with_lexicon(recipe, _flat_lexicon())
         filled = (lengths[:, lengths.all(axis=0)] for lengths in shards.lengths())

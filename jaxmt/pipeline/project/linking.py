@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmt.align.batching import MAX_WORDS
+from jaxmt.align.batches.shapes import MAX_WORDS
 from jaxmt.align.corpus_links import CorpusAligner
 from jaxmt.align.fitting import encode, fit
 from jaxmt.align.links.batch_links import Decoding

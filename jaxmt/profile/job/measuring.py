@@ -1,36 +1,52 @@
 """Running a job on one core, and summing up its ledger."""
 
 import os
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import reduce
 
+import jax
+
 from jaxmt.errors import InputError
 from jaxmt.profile.job.ledger import HOST, PROBES, START_UP, Ledger, Usage
+from jaxmt.profile.job.probes import probed
+from jaxmt.profile.modules import imported_modules
 from jaxmt.profile.report import FORMAT, Report, Row
 from jaxmt.runtime.progress import around_steps
+from jaxmt_kernels.xla.kernel import Call
 
 Balances = dict[str, Usage]
 
 
+def run_probed(job: Callable[[], object], observer: Callable[[Call], None]) -> Balances:
+    """The accounts of a job, whose calls the `observer` is shown."""
+    with _on_one_core():
+        ledger = _started()
+        with probed(ledger, observer):
+            job()
+        return ledger.balances()
+
+
+def _started() -> Ledger:
+    """With all imported, and the backend running."""
+    ledger = Ledger()
+    with ledger.working_for(START_UP):
+        imported_modules()
+        jax.local_devices()
+    return ledger
+
+
 def profile_job(job: Callable[[], object]) -> Report:
     """Runs the job once. Start-up is timed apart, so that the other figures are those of a warm run."""
+    started = time.perf_counter()
     with _on_one_core():
-        import jax
-
-        from jaxmt.profile.job.probes import probed
-
-        started, ledger = time.perf_counter(), Ledger()
+        ledger = _started()
         stages = _Stages(ledger)
         with probed(ledger), around_steps(stages.measured):
             job()
-            total = ledger.balances()
-        wall_seconds = time.perf_counter() - started
+        total, wall_seconds = ledger.balances(), time.perf_counter() - started
     kernels = [{"kernel": name, **vars(usage)} for name, usage in total.items() if usage.calls]
-    for row in kernels:
-        del row["bytes_from_device"]
     return {
         "format": FORMAT,
         "device": {"platform": jax.default_backend(), "jax": jax.__version__},
@@ -46,16 +62,12 @@ class _Stages:
     """The steps that a job shows, each under those that it runs in. Steps of one name are summed."""
 
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._thread = ledger, threading.get_ident()
+        self._ledger = ledger
         self._path: tuple[str, ...] = ()
         self._balances: dict[tuple[str, ...], Balances] = {}
 
     @contextmanager
     def measured(self, description: str) -> Iterator[None]:
-        if threading.get_ident() != self._thread:
-            # Its time belongs to the step that the job's own thread is in.
-            yield
-            return
         self._path = path = (*self._path, description)
         self._balances[path] = _plus(self._balances.get(path, {}), self._ledger.balances(), -1)
         try:

@@ -23,6 +23,19 @@ gpu_device_info {{
 """
 
 
+class Costs(NamedTuple):
+    """The constants of the model behind `estimated_seconds`. None was measured on the device.
+
+    The rate of its memory is from its maker's data sheet, and the others are round assumptions.
+    """
+
+    call_seconds: float
+    launch_seconds: float
+    wait_seconds: float
+    memory_bytes_per_second: float
+    link_bytes_per_second: float
+
+
 class Target(NamedTuple):
     """`memory` is what JAX gets of the device's. `topology` has the arguments of `get_topology_desc`."""
 
@@ -32,6 +45,12 @@ class Target(NamedTuple):
     topology: dict[str, str]
     compiler_options: dict[str, Any]
     environment: dict[str, str]
+    costs: Costs
+
+    @property
+    def asks_host(self) -> bool:
+        """Whether conditions go to the host. A TPU decides loops and branches by itself."""
+        return self.platform == "cuda"
 
 
 TARGETS = {
@@ -43,6 +62,7 @@ TARGETS = {
         # Autotuning would run on the device.
         {"xla_gpu_autotune_level": 0},
         {},
+        Costs(100e-6, 4e-6, 20e-6, 3350e9, 25e9),
     ),
     "v5e": Target(
         "tpu",
@@ -56,6 +76,7 @@ TARGETS = {
             "TPU_ACCELERATOR_TYPE": "v5litepod-4",
             "TPU_WORKER_HOSTNAMES": "localhost",
         },
+        Costs(100e-6, 1e-6, 50e-6, 819e9, 12e9),
     ),
 }
 

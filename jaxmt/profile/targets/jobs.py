@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
 
+from jaxmt.align.batches.shapes import USUAL_WORD_ROWS, table_shape
 from jaxmt.align.corpus_links import CorpusAligner
-from jaxmt.align.encoder import evidence
 from jaxmt.align.fitting import corpus_links, fit
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.pair_counts import PairCounts
@@ -23,7 +22,7 @@ from jaxmt.profile.generated_encoder import generated_encoder
 from jaxmt.profile.material import Material
 from jaxmt.profile.targets.calls import Job
 from jaxmt.profile.workloads import record
-from jaxmt.runtime.devices import scaled
+from jaxmt.runtime.devices import find_device
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.shards import Shards
 from jaxmt.tune import expected_bleu, mert
@@ -38,7 +37,6 @@ _SCHEDULES = {
     "ibm4": "ibm1:1,hmm:1,ibm3:1,ibm4:1",
     "tree-hmm": "ibm1:1,tree-hmm:1",
 }
-_SLOTS_A_LINE, _MOST_SLOTS, _WORDS = 1 << 10, 1 << 24, 1 << 16
 _CANDIDATES, _FEATURES = 128, 16
 _POSITIONS, _FORMS = 1024, 4
 _WINDOWED_LENGTH = 700
@@ -47,12 +45,13 @@ _WINDOWED_LENGTH = 700
 def jobs_of(group: str, material: Material) -> Iterator[Job]:
     """The aligners get more lines than the material has, as many more as their batches are larger."""
     assert material.length
+    scaled = find_device().scaled
     if group in _SCHEDULES:
         yield Job(
             partial(_align, _SCHEDULES[group], scaled(material.lines), material.length, group == "tree-hmm")
         )
     if group == "align":
-        yield Job(partial(_grow_and_prune, min(scaled(material.lines) * _SLOTS_A_LINE, _MOST_SLOTS)))
+        yield Job(_prune)
     if group == "ibm1":
         yield Job(partial(_align, "diagonal:1", scaled(material.lines), material.length))
     if group == "tree-hmm":
@@ -102,17 +101,14 @@ def _align_with_encoder(lines: int, length: int) -> None:
         CorpusAligner(Shards(Bitext.concatenate(texts))),
         AlignSettings(model="diagonal:1", backoff=True),
     )
-    # It would warn that random weights find no translations.
-    with patch.object(evidence.log, "disabled", True):
-        corpus.encode(generated_encoder(), None, None)
+    corpus.encode(generated_encoder(), None, None, warns=False)
     corpus_links(corpus, fit(corpus, settings, PairLimits(length, is_reported=False)), settings)
 
 
-def _grow_and_prune(slots: int) -> None:
+def _prune() -> None:
     """Only a large corpus does this to its table of pairs."""
-    pairs = PairCounts(slots, tables=1, words=_WORDS)
-    pairs.prune(0, 0)
-    pair_table.enlarged(pairs.table, slots=2 * pairs.slots)
+    pairs = PairCounts(table_shape(find_device()), tables=1, words=USUAL_WORD_ROWS)
+    pair_table.best_counts(pairs.table, np.int32(0), words=pairs.words)
 
 
 def _decode(

@@ -1,7 +1,8 @@
 """What all word alignment kernels share.
 
 A model has one direction. It explains the words of one side, its *steps*, each by a position of the other
-side, a *state*, or by the null word. Batches are square, with the batch axis last.
+side, a *state*, or by the null word. The arrays here are square, with the batch axis last.
+`tiled/` has the same for sentences of all lengths.
 """
 
 from typing import NamedTuple

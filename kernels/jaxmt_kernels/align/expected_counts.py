@@ -15,7 +15,7 @@ Tree = TypeVar("Tree")
 
 
 class BatchCounts(NamedTuple):
-    """Values for some `rows` of a table of counts, with the axes of those last. Else for its first corner."""
+    """Values for some `rows` of a table of counts, with the axes of those last. Else for all of it."""
 
     values: Array
     rows: Int[Array, "..."] | None = None
@@ -43,9 +43,7 @@ def add_counts(totals: Tree, counted: Any) -> Tree:
     def add(total: Array, batch: BatchCounts) -> Array:
         values, index = batch
         if index is None:
-            return total + jnp.pad(
-                values, [(0, a - b) for a, b in zip(total.shape, values.shape, strict=True)]
-            )
+            return total + values
         rows = jnp.moveaxis(values.reshape(*total.shape[1:], index.size), -1, 0)
         return total.at[index.ravel()].add(rows, **IN_RANGE)
 

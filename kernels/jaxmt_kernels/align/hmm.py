@@ -4,6 +4,8 @@ The jump from k to i has the weight of its distance i - k, times a factor of the
 the sentence. A factor of the emitted word follows. Factors tell the `NEAR` jumps apart, and take all others
 as one kind. With all factors 1, this is the usual model. A batch may also have a factor for each pair of
 positions, which counts before the normalization.
+
+Here sentences have one width. That serves Viterbi and the factors of pairs; all else runs in `tiled/hmm.py`.
 """
 
 import functools
@@ -28,9 +30,8 @@ DISTANCES = 2 * REACH + 1
 NEAR = (-1, 0, 1, 2)
 KINDS = len(NEAR) + 1
 NEAR_INDEX = np.array(NEAR) + REACH
-# Up to this width, one matrix product is faster than a product for each block of positions.
-_MOST_MULTIPLIED, _BLOCK = 128, 16
 _IS_FAR = ~np.isin(np.arange(DISTANCES), NEAR_INDEX)
+_IS_FARTHEST = np.abs(np.arange(DISTANCES) - REACH) == REACH
 
 
 class Jumps(NamedTuple):
@@ -45,6 +46,15 @@ class Jumps(NamedTuple):
     pairs: Float[Array, "state state batch"] | None = None
 
 
+def far_weights(distance: Float[Array, " distance"], longest: Int[Array, ""]) -> Float[Array, " distance"]:
+    """The weights of the jumps that are not `NEAR`, in a batch whose longest sentence has so many words.
+
+    In a very long one the many distant positions would outweigh the near ones, so those are thinned out.
+    """
+    width = 1 << 32 - lax.clz(jnp.maximum(longest, DENSE_WIDTH) - 1)
+    return distance * _IS_FAR * jnp.where(_IS_FARTHEST, DENSE_WIDTH / width, 1)
+
+
 class Transitions:
     """A batch's transition matrices as four diagonals, and one Toeplitz matrix that all sentences share.
 
@@ -54,10 +64,7 @@ class Transitions:
     def __init__(self, emissions: Emissions, jumps: Jumps) -> None:
         self.width = emissions.words.shape[1]
         self.is_state = emissions.is_state.astype(jnp.float32)
-        # In a very long sentence the many distant positions would outweigh the near ones.
-        thinning = np.ones(DISTANCES, np.float32)
-        thinning[[0, -1]] = min(1, DENSE_WIDTH / (1 << (self.width - 1).bit_length()))
-        self.far = jumps.distance * (_IS_FAR * thinning)
+        self.far = far_weights(jumps.distance, jnp.int32(self.width))
         near = [jumps.distance[d + REACH] * shifted(self.is_state, -d) for d in NEAR]
         self.far_matrices = None
         if jumps.pairs is not None:
@@ -141,29 +148,12 @@ def diagonal(width: int, distance: int) -> Bool[Array, "state state 1"]:
 
 def _convolve(values: States, weights: Float[Array, " distance"], combine: Callable = jnp.add) -> States:
     """`result[i]` combines `values[k] * weights[i - k]` over all k, by sum or by maximum."""
-    if len(values) <= _MOST_MULTIPLIED:
+    if combine is jnp.add or len(values) <= DENSE_WIDTH:
         matrix = jnp.take(weights, distance_index(len(values)).T, mode="clip")
         if combine is jnp.add:
             return jnp.matmul(matrix, values, precision=EXACT)
         return (matrix.T[:, :, None] * values[:, None]).max(axis=0)
-    if combine is jnp.add:
-        return _convolve_blocks(values, weights)
     terms = [shifted(values, d) * weights[d + REACH] for d in range(1 - REACH, REACH)]
     terms.append(shifted(lax.cummax(values, axis=0), REACH) * weights[-1])
     terms.append(shifted(lax.cummax(values, axis=0, reverse=True), -REACH) * weights[0])
     return functools.reduce(combine, terms)
-
-
-def _convolve_blocks(values: States, weights: Float[Array, " distance"]) -> States:
-    """Beyond a block's two neighbours all jumps weigh the same, so only the sums of those blocks count."""
-    width, batch = values.shape
-    padded = jnp.pad(values, [(0, -width % _BLOCK), (0, 0)])
-    blocks = fence(padded.reshape(-1, _BLOCK, batch).swapaxes(0, 1).reshape(_BLOCK, -1))
-    around = jnp.concatenate([shifted(blocks, batch, axis=1), blocks, shifted(blocks, -batch, axis=1)])
-    matrix = jnp.take(weights, distance_index(3 * _BLOCK).T[_BLOCK:-_BLOCK], mode="clip")
-    near = jnp.matmul(matrix, around, precision=EXACT)
-    number = np.arange(len(padded) // _BLOCK)
-    gap = number[:, None] - number
-    of_sums = (gap > 1) * weights[-1] + (gap < -1) * weights[0]
-    far = jnp.matmul(of_sums, blocks.sum(axis=0).reshape(-1, batch), precision=EXACT)
-    return fence((near + far.ravel()).reshape(_BLOCK, -1, batch).swapaxes(0, 1).reshape(-1, batch)[:width])

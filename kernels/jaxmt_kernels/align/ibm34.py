@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmt_kernels.align.emissions import NULL, TINY, Emissions, Posteriors
 from jaxmt_kernels.align.expected_counts import BatchCounts
-from jaxmt_kernels.align.ibm12 import position_index
 from jaxmt_kernels.align.neighbourhood import Alignment, Distortion, Sentence, changed, neighbours, score
+from jaxmt_kernels.align.positions import position_index
 from jaxmt_kernels.xla.compiling import tuned_jit
 
 FERTILITIES = 10
@@ -48,7 +48,7 @@ def sentences_of(emissions: Emissions, model: FertilityModel) -> Sentence:
     fertility = jnp.log(model.fertility)[capped[:, 0]] - _EXCESS_PENALTY * (size - capped)[:, None]
     if model.positions is not None:
         table, offsets = model.positions
-        index = position_index(emissions, offsets)[:, :-1]
+        index = _position_index(emissions, offsets)[:, :-1]
         words += jnp.log(jnp.where(index > 0, table[index], 1 / jnp.maximum(emissions.steps, 1)))
         fertility += gammaln(size + 1.0)[:, None]
     # Each linked word may be followed by one inserted word.
@@ -126,7 +126,7 @@ def count_neighbourhood(
     counts = FertilityCounts(
         fertility=by_size.add(fertility[:, :-1] * emissions.is_state),
         insertion=jnp.stack([links[:, -1].sum(), links.sum()]),
-        positions=model.positions and BatchCounts(links, position_index(emissions, model.positions[1])),
+        positions=model.positions and BatchCounts(links, _position_index(emissions, model.positions[1])),
         distortion=distortion,
     )
     return Posteriors(jnp.where(emissions.words > 0, links[:, :-1] / weights, 0), log_likelihood), counts
@@ -140,6 +140,14 @@ def toward_average(
     average = counts.reshape(-1, counts.shape[-1]).sum(axis=0) + 0.1
     smoothed = counts + prior * average / average.sum()
     return smoothed / smoothed.sum(axis=-1, keepdims=True)
+
+
+def _position_index(emissions: Emissions, offsets: Array) -> Int[Array, "step choice batch"]:
+    """The null word is the last choice."""
+    width, states = len(emissions.words), emissions.states
+    step, choice = lax.iota(jnp.int32, width)[:, None, None], lax.iota(jnp.int32, width + 1)[:, None]
+    choice = jnp.where(choice == width, states, choice + (choice >= states))
+    return position_index(offsets, states, emissions.steps, step, choice)
 
 
 def _choices(states: Int[Array, "step batch"]) -> Int[Array, "batch step"]:

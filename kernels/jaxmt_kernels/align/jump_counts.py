@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxmt_kernels.align.emissions import EXACT, TINY, Emissions, shifted
+from jaxmt_kernels.align.emissions import EXACT, TINY, Emissions
 from jaxmt_kernels.align.hmm import (
     DISTANCES,
     NEAR,
@@ -24,6 +24,7 @@ from jaxmt_kernels.align.hmm import (
 )
 from jaxmt_kernels.align.markov_chain import Flow
 from jaxmt_kernels.xla.compiling import tuned_jit
+from jaxmt_kernels.xla.indexing import sum_at
 from jaxmt_kernels.xla.loops import scan_used
 
 _PRIOR_COUNT = 0.1
@@ -37,12 +38,11 @@ class JumpCounts(NamedTuple):
     factors, and has the predicted count itself at 1.
     """
 
-    far: Float[Array, "measure state state"]
-    near: Float[Array, "measure near"]
-    first: Float[Array, " state"]
-    last: Float[Array, "state last_state"]
-    leaving: Float[Array, "measure kind state batch"]
-    arriving: Float[Array, "kind step batch"]
+    distance: Float[Array, "measure distance"]
+    first: Float[Array, " distance"]
+    last: Float[Array, " distance"]
+    leaving: Float[Array, "measure kind *state"]
+    arriving: Float[Array, "kind *step"]
     pairs: Float[Array, "measure state state batch"] | None
 
 
@@ -72,7 +72,7 @@ def count_jumps(
 
     nothing = list(jnp.zeros_like(jumps.leaving)), jnp.zeros((width, width))
     (by_kind, far), arriving = scan_used(
-        add_step, nothing, (lax.iota(jnp.int32, width), flow.left, flow.reached), emissions.steps
+        add_step, nothing, (lax.iota(jnp.int32, width), flow.left, flow.reached), emissions.steps.max()
     )
     leaving = jnp.stack(by_kind)
     visits = leaving.sum(axis=0)
@@ -91,14 +91,14 @@ def count_jumps(
         far = jnp.stack([pairs[0], offered * jumps.pairs]).sum(axis=-1)
         for n, d in enumerate(NEAR):
             pairs += jnp.stack([leaving[n], predicted[n]])[:, :, None] * diagonal(width, d)
-    is_last = transitions.is_state - shifted(transitions.is_state, -1)
+    near = jnp.stack([leaving[:-1], predicted[:-1] / jumps.distance[NEAR_INDEX, None, None]]).sum(axis=(2, 3))
+    by_distance = jnp.stack([sum_at(DISTANCES, distance_index(width), measure) for measure in far])
+    position = lax.iota(jnp.int32, width)
+    from_end = jnp.clip(emissions.states - 1 - position[:, None], 0, DISTANCES - 1)
     return JumpCounts(
-        far=far,
-        near=jnp.stack([leaving[:-1], predicted[:-1] / jumps.distance[NEAR_INDEX, None, None]]).sum(
-            axis=(2, 3)
-        ),
-        first=(flow.first * weights).sum(axis=1),
-        last=jnp.matmul(flow.last * weights, is_last.T, precision=EXACT),
+        distance=by_distance.at[:, NEAR_INDEX].set(near),
+        first=sum_at(DISTANCES, jnp.minimum(position, DISTANCES - 1), (flow.first * weights).sum(axis=1)),
+        last=sum_at(DISTANCES, from_end, flow.last * weights),
         leaving=jnp.stack([leaving, predicted / jumps.leaving]),
         arriving=jnp.stack(arriving),
         pairs=pairs,
@@ -107,26 +107,17 @@ def count_jumps(
 
 @tuned_jit
 def estimate_jumps(
-    far: Float[Array, "measure state state"],
-    near: Float[Array, "measure near"],
-    first: Float[Array, " state"],
-    last: Float[Array, "state last_state"],
+    by_distance: Float[Array, "measure distance"],
+    first: Float[Array, " distance"],
+    last: Float[Array, " distance"],
     distance: Float[Array, " distance"],
 ) -> tuple[Array, Array, Array]:
     """The weights of distances, first and last positions. A distance without exposure keeps its weight."""
-    position = lax.iota(jnp.int32, len(first))
-    by_distance = jnp.zeros((2, DISTANCES)).at[:, distance_index(len(first))].add(far)
-    count, exposure = by_distance.at[:, NEAR_INDEX].set(near)
+    count, exposure = by_distance
     distance = (count + _PRIOR_COUNT) / (exposure + _PRIOR_COUNT / distance)
-
-    def from_edge(counts: Array, gap: Array) -> Array:
-        totals = jnp.full(DISTANCES, _PRIOR_COUNT).at[jnp.clip(gap, 0, DISTANCES - 1)].add(counts)
-        # The last entry serves all further positions.
-        totals = totals.at[-1].divide(REACH)
-        return totals / totals.sum()
-
-    last = from_edge(last, position - position[:, None])
-    return distance / distance.sum(), from_edge(first, position), last / last.max()
+    # The last entry serves all further positions.
+    first, last = ((counts + _PRIOR_COUNT).at[-1].divide(REACH) for counts in (first, last))
+    return distance / distance.sum(), first / first.sum(), last / last.max()
 
 
 @tuned_jit

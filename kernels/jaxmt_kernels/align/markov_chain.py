@@ -51,12 +51,12 @@ def forward_backward(
         reached = word * beta * scale
         return pull(reached, number) + null * beta * scale, reached
 
-    numbers = lax.iota(jnp.int32, len(emissions.words))
+    numbers, longest = lax.iota(jnp.int32, len(emissions.words)), emissions.steps.max()
     inputs: tuple[Array, ...] = numbers, emissions.words, _null_odds(emissions, null_share)
-    final, history = scan_used(forward, ends.first, inputs, emissions.steps)
+    final, history = scan_used(forward, ends.first, inputs, longest)
     left, entered, scales = history
     total = (final * ends.last).sum(axis=0) + TINY
-    _, reached = scan_used(backward, ends.last / total, (*inputs, scales), emissions.steps, reverse=True)
+    _, reached = scan_used(backward, ends.last / total, (*inputs, scales), longest, reverse=True)
     links = entered * reached
     log_scale = jnp.log(jnp.where(emissions.is_step, scales, 1)).sum(axis=0)
     log_likelihood = jnp.log(total) - log_scale + emissions.steps * jnp.log1p(-null_share)

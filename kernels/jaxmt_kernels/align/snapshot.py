@@ -10,10 +10,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmt_kernels.align.pair_table import NO_WORD, PairTable, Words, chunk_size, slot_choices
+from jaxmt_kernels.align.pair_table import NO_WORD, PairTable, Words, slot_choices
 from jaxmt_kernels.xla.compiling import tuned_jit
 from jaxmt_kernels.xla.fusion import fence, joint_fence
-from jaxmt_kernels.xla.indexing import TPU_LANES, put, take, take_runs
+from jaxmt_kernels.xla.indexing import IN_RANGE, put, take
+from jaxmt_kernels.xla.loops import repeat_used
 
 _NO_KEY = -8
 
@@ -21,7 +22,7 @@ _NO_KEY = -8
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Snapshot:
-    """A slot's row is its key, the bits of its counts and maybe its entry, so that one gather gets them all.
+    """A slot's row is its key, the bits of its counts and maybe its entry, all in one line of a cache.
     Rows lie end to end, as a TPU would pad each to all its lanes. The last is a spare.
 
     A key is 4 times the source word, plus 2 if this is the pair's second slot; with the slot, that fixes the
@@ -55,20 +56,25 @@ def find_pairs(
     size = _row_size(snapshot.tables, snapshot.has_entries)
     spare = len(snapshot.rows) - size
     first, second = ((a + b & snapshot.span - 1) * size for a, b in zip(rows, columns, strict=True))
-    one = take_runs(snapshot.rows, jnp.where(is_wanted, first, spare), size)
-    other = take_runs(snapshot.rows, jnp.where(one[..., 0] & 1 > 0, second, spare), size)
-    is_first, is_second = one[..., 0] >> 1 == 2 * source, other[..., 0] >> 1 == 2 * source + 1
 
-    def column(number: int) -> Array:
-        return jnp.where(is_first, one[..., number], 0) | jnp.where(is_second, other[..., number], 0)
+    def read(places: Array) -> Array:
+        return fence(snapshot.rows.at[places].get(**IN_RANGE))
 
-    counts = [lax.bitcast_convert_type(column(1 + table), jnp.float32) for table in range(snapshot.tables)]
-    return fence(Found(counts, column(1 + snapshot.tables) if snapshot.has_entries else None))
+    key = read(fence(jnp.where(is_wanted, first, spare)))
+    is_first = key >> 1 == 2 * source
+    row = fence(jnp.where(is_first, first, jnp.where(key & 1 > 0, second, spare)))
+    is_found = is_first | (read(row) >> 1 == 2 * source + 1)
+    values = [
+        jnp.where(is_found, read(row + 1 + n), 0) for n in range(snapshot.tables + snapshot.has_entries)
+    ]
+    counts = [lax.bitcast_convert_type(bits, jnp.float32) for bits in values[: snapshot.tables]]
+    return fence(Found(counts, values[-1] if snapshot.has_entries else None))
 
 
-@functools.partial(tuned_jit, static_argnames=("with_entries",), scatters=True)
-def snapshot_of(table: PairTable, with_entries: bool) -> Snapshot:
-    size, chunk = _row_size(len(table.counts), with_entries), chunk_size(len(table.source))
+@functools.partial(tuned_jit, static_argnames=("chunk", "with_entries"), scatters=True)
+def snapshot_of(table: PairTable, chunk: int, with_entries: bool) -> Snapshot:
+    """It copies `chunk` entries at a time."""
+    size = _row_size(len(table.counts), with_entries)
     # Unused entries and marks are written behind the slots, where nothing is read.
     unread = len(table.slots) - 1
 
@@ -79,8 +85,7 @@ def snapshot_of(table: PairTable, with_entries: bool) -> Snapshot:
         source, entries = own(table.source), number * chunk + lax.iota(jnp.int32, chunk)
         first, second = slot_choices(source, own(table.target), table.span)
         is_pair, is_second = source != NO_WORD, take(table.slots, first) != entries
-        totals = [own(a) + own(b) for a, b in zip(table.counts, table.recent, strict=True)]
-        bits = [lax.bitcast_convert_type(total, jnp.int32) for total in totals]
+        bits = [lax.bitcast_convert_type(own(counts), jnp.int32) for counts in table.counts]
         row = jnp.stack([4 * source + 2 * is_second, *bits, *[entries] * with_entries], axis=1)
         start = jnp.where(is_pair, jnp.where(is_second, second, first), unread) * size
         rows = put(copied[0], (start[:, None] + jnp.arange(row.shape[1])).ravel(), row.ravel())
@@ -92,7 +97,7 @@ def snapshot_of(table: PairTable, with_entries: bool) -> Snapshot:
         keys, rows = joint_fence((take(rows, starts), rows))
         return put(rows, starts, keys | 1)
 
-    empty = _NO_KEY * (lax.iota(jnp.int32, (unread + TPU_LANES) * size) & size - 1 == 0)
-    chunks = table.size // chunk + 1
-    rows, marked = lax.fori_loop(0, chunks, copy_chunk, (empty, jnp.zeros_like(table.source)))
-    return Snapshot(lax.fori_loop(0, chunks, mark_chunk, rows), table.span, len(table.counts), with_entries)
+    empty = _NO_KEY * (lax.iota(jnp.int32, (unread + 2) * size) & size - 1 == 0)
+    chunks = table.size // chunk + 1, len(table.source) // chunk
+    rows, marked = repeat_used(copy_chunk, (empty, jnp.zeros_like(table.source)), *chunks)
+    return Snapshot(repeat_used(mark_chunk, rows, *chunks), table.span, len(table.counts), with_entries)

@@ -12,8 +12,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmt_kernels.align.emissions import EXACT, TINY
-from jaxmt_kernels.align.evidence import packed_partners
-from jaxmt_kernels.xla.compiling import matrix_jit
+from jaxmt_kernels.align.tiled.evidence import packed_partners
+from jaxmt_kernels.xla.compiling import plain_jit
 
 _SHARPNESS = 35.0
 _COSINE_OF_NO_MATCH = 0.32
@@ -37,7 +37,7 @@ class Moments(NamedTuple):
     matches: Float[Array, ""]
 
 
-@matrix_jit
+@plain_jit
 def standardized(
     slots: Float[Array, "slot feature"], places: Int[Array, "side pair subword"], words: Words
 ) -> Vectors:
@@ -51,7 +51,7 @@ def standardized(
     return _unit(centred * lax.rsqrt(jnp.square(centred).sum(axis=(0, 2), keepdims=True) + TINY))
 
 
-@matrix_jit
+@plain_jit
 def match_moments(vectors: Vectors, words: Words) -> Moments:
     cosines, is_cell = _cosines(vectors), _is_cell(words)
     mutual = _softmax(cosines, is_cell, 1, -1.0) * _softmax(cosines, is_cell, 2, -1.0)
@@ -69,7 +69,7 @@ def match_moments(vectors: Vectors, words: Words) -> Moments:
     )
 
 
-@matrix_jit
+@plain_jit
 def word_partners(
     vectors: Vectors, words: Words, projections: Float[Array, "side feature feature"]
 ) -> Int[Array, "side pair word partner"]:

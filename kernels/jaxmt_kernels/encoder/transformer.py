@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxmt_kernels.align.emissions import EXACT
-from jaxmt_kernels.xla.compiling import matrix_jit, tuned_jit
+from jaxmt_kernels.xla.compiling import plain_jit, tuned_jit
 
 States = Float[Array, "row place feature"]
 
@@ -56,14 +56,14 @@ class Layer(NamedTuple):
     output_norm: LayerNorm
 
 
-@matrix_jit
+@plain_jit
 def embed(
     embeddings: Embeddings, subwords: Int[Array, "row place"], positions: Int[Array, "row place"]
 ) -> States:
     return embeddings.norm(embeddings.subwords[subwords] + embeddings.positions[positions])
 
 
-@functools.partial(matrix_jit, static_argnames=("heads",))
+@functools.partial(plain_jit, static_argnames=("heads",))
 def transformer_layer(layer: Layer, states: States, sentences: Int[Array, "row place"], heads: int) -> States:
     """`sentences` tells a row's sentences apart. A call a layer compiles once, and copies no weights."""
     query, key, value = (

@@ -5,9 +5,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Int
 
 from jaxmt_kernels.lm.ngram import EMPTY_CONTEXT, NONE, NgramTable, find
+from jaxmt_kernels.xla.compiling import plain_jit
 
 
-@jax.jit
+@plain_jit
 def best_forms(
     table: NgramTable, forms: Int[Array, "position form"], count: Int[Array, ""]
 ) -> Int[Array, " position"]:

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmt_kernels.xla.compiling import plain_jit
+
 # Slopes that differ by rounding alone would cross far out, at a point that means nothing.
 _PARALLEL = 1e-5
 
@@ -18,7 +20,7 @@ class Envelopes(NamedTuple):
     candidate: Int[Array, "piece line sentence"]
 
 
-@partial(jax.jit, static_argnames="pieces")
+@partial(plain_jit, static_argnames=("pieces",))
 def upper_envelopes(
     features: Float[Array, "feature sentence candidate"],
     is_candidate: Bool[Array, "sentence candidate"],

@@ -1,21 +1,29 @@
 """The places of a mask's true values, in an array of fixed size."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from jaxmt_kernels.xla.indexing import put
 
-_BITS = 32
+_BITS, _ROW = 32, 64
 
 
 def running_count(values: Int[Array, " n"]) -> Int[Array, " n"]:
-    """A cumulative sum, by doubling. The CPU's own is slower, and a TPU's compiles for half a minute."""
-    step = 1
-    while step < len(values):
-        values = values + lax.pad(values, jnp.zeros((), values.dtype), [(step, -step, 0)])
-        step *= 2
-    return values
+    """A cumulative sum, exact up to 2²⁴, as products with a triangle of ones.
+
+    XLA's own is slower on the CPU, and takes a TPU's compiler half a minute.
+    """
+
+    def sums(values: Array) -> Array:
+        rows = jnp.pad(values, (0, -len(values) % _ROW)).reshape(-1, _ROW)
+        within = jnp.matmul(rows, np.tri(_ROW, dtype=np.float32).T, precision=lax.Precision.HIGHEST)
+        if len(rows) > 1:
+            within += (sums(within[:, -1]) - within[:, -1])[:, None]
+        return within.ravel()[: len(values)]
+
+    return sums(values.astype(jnp.float32)).astype(jnp.int32)
 
 
 def true_places(mask: Bool[Array, " n"]) -> tuple[Int[Array, " n"], Int[Array, ""]]:

@@ -12,36 +12,21 @@ from jaxmt_kernels.xla.fusion import fence
 
 IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 _MOST_COMPARED_SLOTS = 4096
-TPU_LANES = 128
 
 
 # Jitted so that each shape is traced once: tracing is paid in every process, even with a warm cache.
 @partial(jax.jit, inline=True)
 def take(array: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
     """`array[index]`."""
+    return fence(pick(fence(array), fence(index)))
+
+
+@partial(jax.jit, inline=True)
+def pick(array: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
+    """`take` in the loop of whatever uses it. That is quicker to compile, and suits a few values."""
     axes = jax.lax.GatherDimensionNumbers(tuple(range(index.ndim, index.ndim + array.ndim - 1)), (0,), (0,))
-    index = jax.lax.expand_dims(fence(index), (index.ndim,))
-    return fence(jax.lax.gather(fence(array), index, axes, (1, *array.shape[1:]), mode="promise_in_bounds"))
-
-
-def take_runs(values: Int[Array, " n"], starts: Int[Array, "..."], size: int) -> Int[Array, "... size"]:
-    """The `size` values from each start. It divides the starts and `TPU_LANES`, which divides n.
-
-    A TPU gathers a few neighbouring values slowly, but a line of all its lanes fast.
-    """
-
-    def by_slices(values: Array, starts: Array) -> Array:
-        axes = jax.lax.GatherDimensionNumbers((starts.ndim,), (), (0,))
-        return fence(
-            jax.lax.gather(values, fence(starts)[..., None], axes, (size,), mode="promise_in_bounds")
-        )
-
-    def by_lines(values: Array, starts: Array) -> Array:
-        lines = take(values.reshape(-1, TPU_LANES), starts // TPU_LANES)
-        place = jnp.arange(TPU_LANES) - (starts % TPU_LANES)[..., None]
-        return jnp.stack([jnp.where(place == n, lines, 0).sum(axis=-1) for n in range(size)], axis=-1)
-
-    return jax.lax.platform_dependent(values, starts, tpu=by_lines, default=by_slices)
+    index = jax.lax.expand_dims(index, (index.ndim,))
+    return jax.lax.gather(array, index, axes, (1, *array.shape[1:]), mode="promise_in_bounds")
 
 
 def put(array: Shaped[Array, " rows"], index: Int[Array, " n"], values: Shaped[Array, " n"]) -> Array:

@@ -1,39 +1,68 @@
-"""Loops over positions that a CPU ends before the padding."""
+"""Loops that a CPU ends as soon as their work is done, and that an accelerator makes to a fixed end.
+
+A GPU would wait for the host in every round if their number depended on the data. So rounds beyond the last
+useful one must change nothing.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Int
+
+State = TypeVar("State")
+
+
+def repeat_used(
+    body: Callable[[Array, State], State], state: State, used: Int[Array, ""], most: int
+) -> State:
+    """`lax.fori_loop` from 0, for a `body` that changes nothing from round `used` on."""
+    if most == 1:
+        return body(jnp.int32(0), state)
+    # Jitted so that both forms share one trace.
+    body = jax.jit(body, inline=True)
+    return lax.platform_dependent(
+        state,
+        cpu=lambda state: lax.fori_loop(jnp.int32(0), jnp.minimum(used, most), body, state),
+        default=lambda state: lax.scan(
+            lambda pair, _: ((pair[0] + 1, body(*pair)), None), (jnp.int32(0), state), length=most
+        )[0][1],
+    )
+
+
+def repeat_while(
+    goes_on: Callable[[State], Bool[Array, ""]], body: Callable[[State], State], state: State, most: int
+) -> State:
+    """At most so many rounds of a `body` that changes nothing once `goes_on` is false."""
+    body = jax.jit(body, inline=True)
+    return lax.platform_dependent(
+        state,
+        cpu=lambda state: lax.while_loop(
+            lambda pair: goes_on(pair[1]) & (pair[0] < most),
+            lambda pair: (pair[0] + 1, body(pair[1])),
+            (jnp.int32(0), state),
+        )[1],
+        default=lambda state: lax.scan(lambda state, _: (body(state), None), state, length=most)[0],
+    )
 
 
 def scan_used(
     step: Callable[[Any, Any], tuple[Any, Any]],
     carry: Any,
     inputs: Any,
-    lengths: Int[Array, " batch"],
+    used: Int[Array, ""],
     reverse: bool = False,
 ) -> tuple[Any, Any]:
-    """`lax.scan`, for a `step` that changes nothing beyond the longest of `lengths`. Outputs there may be 0.
-
-    An accelerator makes all rounds: a GPU would wait for the host in each, if their number were not fixed.
-    """
-    width = len(jax.tree.leaves(inputs)[0])
-    rounds = lax.platform_dependent(lengths, cpu=jnp.max, default=lambda _: jnp.int32(width))
-    # Jitted so that it is traced once, for its shapes and for the loop.
+    """`lax.scan`, for a `step` that changes nothing from row `used` on. Outputs there may be 0."""
+    rows = len(jax.tree.leaves(inputs)[0])
     step = jax.jit(step, inline=True)
-
-    def at(place: Any) -> Any:
-        return jax.tree.map(
-            lambda rows: lax.dynamic_index_in_dim(rows, place, keepdims=False, allow_negative_indices=False),
-            inputs,
-        )
+    last = lax.platform_dependent(used, cpu=lambda used: used - 1, default=lambda _: jnp.int32(rows - 1))
 
     def advance(number: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
-        place = rounds - 1 - number if reverse else number
-        carry, row = step(state[0], at(place))
+        place = last - number if reverse else number
+        carry, row = step(state[0], row_of(inputs, place))
         return carry, jax.tree.map(
             lambda rows, new: lax.dynamic_update_index_in_dim(
                 rows, new, place, 0, allow_negative_indices=False
@@ -42,6 +71,16 @@ def scan_used(
             row,
         )
 
-    shapes = jax.eval_shape(lambda carry: step(carry, at(0))[1], carry)
-    outputs = jax.tree.map(lambda row: jnp.zeros((width, *row.shape), row.dtype), shapes)
-    return lax.fori_loop(0, rounds, advance, (carry, outputs))
+    shapes = jax.eval_shape(lambda carry: step(carry, row_of(inputs, jnp.int32(0)))[1], carry)
+    outputs = jax.tree.map(lambda row: jnp.zeros((rows, *row.shape), row.dtype), shapes)
+    return repeat_used(advance, (carry, outputs), used, rows)
+
+
+def row_of(arrays: Any, place: Int[Array, ""], axis: int = 0) -> Any:
+    """Each array at this place of an axis."""
+    return jax.tree.map(
+        lambda rows: lax.dynamic_index_in_dim(
+            rows, place, axis, keepdims=False, allow_negative_indices=False
+        ),
+        arrays,
+    )

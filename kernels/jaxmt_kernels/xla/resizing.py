@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from jaxmt_kernels.xla.compiling import tuned_jit
@@ -22,6 +23,6 @@ def resized(arrays: Any, size: int, axis: int) -> Any:
     return jax.tree.map(resize, arrays)
 
 
-@partial(tuned_jit, static_argnames=("shape",))
-def zeros(shape: tuple[int, ...]) -> Array:
-    return jnp.zeros(shape)
+@partial(tuned_jit, static_argnames=("shape", "dtype"))
+def zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
+    return jnp.zeros(shape, dtype)

@@ -6,17 +6,15 @@ cells. It also has a trust from 0 to 1, the exponent of all its factors: at 0 th
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxmt_kernels.align.emissions import Emissions, is_before
-from jaxmt_kernels.align.lexical import Cells, as_cells
+from jaxmt_kernels.align.tiled.lookup import BatchWords
+from jaxmt_kernels.align.tiled.tiles import Batch, Cells, TiledEmissions, as_cells, spread
+from jaxmt_kernels.align.tiled.word_table import WordColumns
 from jaxmt_kernels.xla.compiling import tuned_jit
 from jaxmt_kernels.xla.fusion import fence
-from jaxmt_kernels.xla.indexing import take
 
 PARTNERS = 4
 _POSITION_BITS, _ROOT_BITS, _TRUST_BITS = 11, 14, 6
@@ -28,14 +26,6 @@ _LOG_FACTOR_OF_NO_MATCH = -8.5
 # The encoder counts for less where the lexicon is familiar with a word. With so many links it is half so.
 _HALF_FAMILIAR, _FAMILIAR_DISCOUNT = 6.0, 0.55
 _LOG_ODDS, _LOG_ODDS_OF_MATCH, _LOG_ODDS_OF_FAMILIAR = 2.5, 4.5, -4.2
-
-
-class BatchEvidence(NamedTuple):
-    """The `packed_partners` of a text's words, and where a batch's start. A pair without has length 0."""
-
-    partners: Int[Array, "word partner"]
-    starts: Int[Array, "side batch"]
-    lengths: Int[Array, "side batch"]
 
 
 def packed_partners(
@@ -61,22 +51,24 @@ def unpacked_partners(packed: Array) -> tuple[Array, Array, Array]:
 
 @functools.partial(tuned_jit, static_argnames=("directions",))
 def weigh_emissions(
-    emissions: Sequence[Emissions],
-    evidence: BatchEvidence,
-    word_counts: Sequence[Float[Array, "column position batch"]],
+    emissions: Sequence[TiledEmissions],
+    batch: Batch,
+    partners: Int[Array, "side block word partner"],
+    words: Sequence[BatchWords],
     directions: tuple[int, ...],
-) -> tuple[list[Emissions], Cells]:
+) -> tuple[list[TiledEmissions], Cells]:
     """The emissions with the evidence, and a factor for the odds of each link once the directions are merged.
 
     A direction gives a word one link at most. So the further links of a long, rare word have a low posterior,
-    and need that factor to pass a threshold. `word_counts` has each side's rows of the `lexical.word_table`.
+    and need that factor to pass a threshold. `partners` are `packed_partners`, and 0 where a pair was not
+    encoded.
     """
-    width = len(emissions[0].words)
-    (of_source, source_trust), (of_target, target_trust) = (_dense(evidence, side, width) for side in (0, 1))
+    (of_source, source_trust), (of_target, target_trust) = (_dense(batch, partners[n], n) for n in (0, 1))
     matches, trust = (of_source, of_target), jnp.minimum(source_trust, target_trust)
+    linked = [WordColumns.of(side.rows).linked[0] for side in words]
     familiar = [
-        jnp.expand_dims(fence(counts[0] / (counts[0] + _HALF_FAMILIAR)), side)
-        for side, counts in enumerate(word_counts)
+        spread(batch.side(side).by_tile(counts / (counts + _HALF_FAMILIAR)), side)
+        for side, counts in enumerate(linked)
     ]
     weighed = []
     for side, emitted in zip(directions, emissions, strict=True):
@@ -92,14 +84,14 @@ def weigh_emissions(
     return weighed, jnp.exp(trust * log_odds)
 
 
-def _dense(evidence: BatchEvidence, side: int, width: int) -> tuple[Cells, Cells]:
+def _dense(batch: Batch, packed: Int[Array, "block word partner"], side: int) -> tuple[Cells, Cells]:
     """The probabilities that this side's words give to the other's, and their trust."""
-    position, is_word = lax.iota(jnp.int32, width)[:, None], is_before(evidence.lengths[side], width)
-    packed = take(evidence.partners, (evidence.starts[side] + position) * is_word)
-    partners, probabilities, trust = (
-        jnp.expand_dims(fence(values), 1 + side)
-        for values in unpacked_partners(jnp.moveaxis(packed, -1, 0) * is_word)
-    )
-    others = jnp.expand_dims(position, 1 - side)
-    chosen = [jnp.where(partners[n] == others, probabilities[n], 0) for n in range(PARTNERS)]
-    return fence(functools.reduce(jnp.add, chosen)), trust[0]
+    own, other = batch.side(side), batch.side(1 - side)
+    by_block = unpacked_partners(packed.swapaxes(1, 2) * own.is_word[:, None])
+    partners, probabilities, trust = map(own.by_tile, by_block)
+    positions = spread(other.by_tile(other.positions), 1 - side)
+    chosen = [
+        jnp.where(spread(partners[:, n], side) == positions, spread(probabilities[:, n], side), 0)
+        for n in range(PARTNERS)
+    ]
+    return fence(functools.reduce(jnp.add, chosen)), spread(trust[:, 0], side)

@@ -1,0 +1,1 @@
+"""Cutting sentence pairs into batches of a few fixed shapes."""

@@ -1,0 +1,1 @@
+"""Alignment on batches of one shape, whatever the lengths of their sentences."""

@@ -1,0 +1,110 @@
+"""The counts of `align/jump_counts.py`, from a forward-backward pass over a sheet."""
+
+import functools
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxmt_kernels.align.emissions import EXACT
+from jaxmt_kernels.align.hmm import DISTANCES, KINDS, NEAR, NEAR_INDEX, REACH, Jumps
+from jaxmt_kernels.align.jump_counts import JumpCounts
+from jaxmt_kernels.align.tiled.hmm import Flow
+from jaxmt_kernels.align.tiled.sheets import Round, SheetShape, at_places
+from jaxmt_kernels.align.tiled.slots import WINDOW_DISTANCES, Neighbours, States, window_matrix
+from jaxmt_kernels.align.tiled.tiles import BLOCK, Batch, Side, TiledEmissions
+from jaxmt_kernels.xla.compiling import tuned_jit
+from jaxmt_kernels.xla.fusion import fence
+from jaxmt_kernels.xla.indexing import IN_RANGE, take
+from jaxmt_kernels.xla.loops import row_of, scan_used
+
+
+@functools.partial(tuned_jit, static_argnames=("shape",))
+def count_tiled_jumps(
+    emissions: TiledEmissions,
+    jumps: Jumps,
+    flow: Flow,
+    links: Float[Array, "tile step state"],
+    batch: Batch,
+    direction: Int[Array, ""],
+    shape: SheetShape,
+) -> JumpCounts:
+    """Counts by word go by `block × word`. Far jumps must not be thinned."""
+    chain, states = flow.chain, batch.side(direction)
+    weights = take(batch.weights, states.pair)[:, None]
+    by_state, arriving, passed = _jumps_taken(flow, emissions.words, links, weights, shape.widest)
+    *leaving, first = (each * states.is_word for each in by_state)
+    visits, targets = fence(sum(leaving) * chain.leaving().far), fence(_targets_by_distance(states))
+    predicted = fence(
+        [visits * x for x in (*chain.leaving().near, jnp.matmul(targets, chain.far, precision=EXACT))]
+    )
+    factors = jnp.where(states.is_word, jumps.leaving.swapaxes(0, 1), 1)
+    by_word = fence(jnp.stack([jnp.stack(fence(leaving)), fence(jnp.stack(predicted))]))
+    exposure = jnp.matmul(visits.ravel(), targets.reshape(-1, DISTANCES), precision=EXACT)
+    far = _sum_by_distance(passed, WINDOW_DISTANCES)[::-1] * chain.far
+    of_near = by_word[:, :-1].sum(axis=(2, 3)).at[1].divide(jumps.distance[NEAR_INDEX])
+    return JumpCounts(
+        distance=jnp.stack([far, exposure]).at[:, NEAR_INDEX[0] : NEAR_INDEX[-1] + 1].set(of_near),
+        first=_sum_by_distance(first, states.positions),
+        last=_sum_by_distance(flow.last * weights, states.length - 1 - states.positions),
+        leaving=jnp.stack([by_word[0], by_word[1] / factors]),
+        arriving=arriving.swapaxes(0, 1),
+        pairs=None,
+    )
+
+
+def _sum_by_distance(values: Array, index: ArrayLike) -> Float[Array, " distance"]:
+    is_here = jnp.clip(index, 0, DISTANCES - 1).ravel() == lax.iota(jnp.int32, DISTANCES)[:, None]
+    return jnp.matmul(is_here.astype(jnp.float32), values.ravel(), precision=EXACT)
+
+
+def _jumps_taken(
+    flow: Flow, words: Array, links: Array, weights: Float[Array, "block 1"], widest: int
+) -> tuple:
+    """For each state its kinds of jump and then how often it is the first, for each step its kinds of jump,
+    and the sums of α times β for each of the `WINDOW_DISTANCES` backwards."""
+    chain, slots = flow.chain, flow.scales.shape[2]
+    matrix = window_matrix(chain.far[::-1])
+
+    def of_round(carry: tuple[Array, ...], inputs: tuple[Array, Array, Array]) -> tuple[tuple, Array]:
+        (mass, by_state, arriving, passed), (fields, entered, scales) = carry, inputs
+        own = Round.of(fields)
+        reached = fence(jnp.where(entered > 0, take(links, own.tiles) / entered, 0))
+        step_at, weight = chain.steps_of(own, words), take(weights, own.states)
+        far_share, _, _, near = chain.leaving(own.states)
+
+        def of_step(carry: tuple[States, Array, Array], number: Array) -> tuple[tuple, Array]:
+            (mass, by_state, passed), step = carry, step_at(number)
+            alpha, came = mass * row_of(scales, number)[:, None], row_of(entered, number, 1)
+            start = jnp.where(own.is_first[:, None] & (number == 0), came, 0)
+            around = Neighbours(row_of(reached, number, 1), own.slots, widest)
+            left, window = fence((alpha * far_share * weight, around.window()))
+            pulled = [around.moved(-d) * near[n] for n, d in enumerate(NEAR)]
+            pulled.append(jnp.matmul(window, matrix, precision=EXACT))
+            taken = [left * each * factor for each, factor in zip(pulled, step.factors, strict=True)]
+            taken = fence([*taken, start * around.moved(0) * weight])
+            passed += jnp.einsum("sc,sk->ck", window, left * step.factors[-1], precision=EXACT)
+            mass, by_state = (
+                step.words * came + step.null * (alpha + start),
+                list(map(jnp.add, by_state, taken)),
+            )
+            return (mass, by_state, passed), jnp.stack(fence([each.sum(axis=1) for each in taken[:-1]]))
+
+        start = mass, [jnp.where(own.is_first[:, None], 0, each) for each in by_state], passed
+        (mass, by_state, passed), by_step = lax.scan(of_step, start, lax.iota(jnp.int32, BLOCK))
+        arriving = arriving.at[own.steps].add(fence(by_step.T), **IN_RANGE)
+        return (mass, by_state, arriving, passed), by_state
+
+    zeros = jnp.zeros((slots, BLOCK))
+    start = zeros, [zeros] * (KINDS + 1), jnp.zeros((len(weights), KINDS, BLOCK)), jnp.zeros_like(matrix)
+    inputs = chain.sheet.rounds, flow.entered, flow.scales
+    (_, _, arriving, passed), by_state = scan_used(of_round, start, inputs, chain.sheet.used)
+    return [at_places(each, chain.sheet.ends) for each in by_state], arriving, passed
+
+
+def _targets_by_distance(states: Side) -> Float[Array, "block state distance"]:
+    """How many states of its sentence lie at each distance from a state."""
+    distance = lax.iota(jnp.int32, DISTANCES) - REACH
+    before, after = states.positions[..., None], (states.length - 1 - states.positions)[..., None]
+    beyond = jnp.maximum(jnp.where(distance < 0, before, after) - jnp.abs(distance) + 1, 0)
+    return jnp.where(jnp.abs(distance) == REACH, beyond, beyond > 0).astype(jnp.float32)
