@@ -33,7 +33,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/installed-bench
+# The benchmark for accelerators has no peers.
+bench: $(VENV)/$(if $(filter accelerator,$(firstword $(ARGS))),installed,installed-bench)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

@@ -1,6 +1,7 @@
 """The entry point of all benchmarks. Each runs alone, so that none slows another."""
 
 import argparse
+import sys
 import tempfile
 from collections.abc import Callable
 from importlib import import_module
@@ -26,6 +27,9 @@ _MODULES: list[str] = [
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["accelerator"]:
+        # It has flags of its own, and needs neither corpora nor peers.
+        sys.exit(import_module("benchmarks.accelerator").main(sys.argv[2:]))
     benchmarks: dict[str, Callable[[Folders], None]] = {}
     for module in _MODULES:
         benchmarks |= import_module(f"benchmarks.{module}").BENCHMARKS
@@ -34,7 +38,7 @@ def main() -> None:
         epilog="\n".join(f"{name:18}{function.__doc__}" for name, function in benchmarks.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("names", nargs="*", help="benchmarks to run (default: all)")
+    parser.add_argument("names", nargs="*", help="benchmarks to run (default: all), or `accelerator` alone")
     parser.add_argument(
         "--corpora",
         type=Path,

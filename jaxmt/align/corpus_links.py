@@ -92,10 +92,8 @@ class CorpusAligner:
         self, encoder: Encoder, most_pairs: int | None, metric: Metric | None, warns: bool = True
     ) -> None:
         """From now on, training and links use the encoder's evidence. It `warns` if that is poor."""
-        self.evidence, self._only_text = (
-            encoded(self._shards, encoder, most_pairs, metric, self._device),
-            None,
-        )
+        self.evidence = encoded(self._shards, encoder, most_pairs, metric, self._device, warns)
+        self._only_text = None
         self._cut(caches_cells=False)
 
     def check(self, recipe: Recipe, limits: PairLimits) -> None:

@@ -22,10 +22,8 @@ def pair_lists(pairs: np.ndarray, counts: np.ndarray, shape: TableShape) -> Iter
     """From `side × n` and `table × n`."""
     items = shape.lists[0] * shape.lists[1]
     for first in range(0, pairs.shape[1], items):
-        columns = [
-            *pairs[:, first : first + items].astype(np.int32),
-            *np.float32(counts[:, first:][:, :items]),
-        ]
+        own = slice(first, first + items)
+        columns = [*pairs[:, own].astype(np.int32), *counts[:, own].astype(np.float32)]
         source, target, *values = (padded_to(column, items).reshape(shape.lists) for column in columns)
         yield to_device(PairList(source, target, values, np.array([len(columns[0])], np.int32)))
 
@@ -35,10 +33,11 @@ def span_for(pairs: int) -> int:
 
 
 class PairCounts:
-    """A `PairTable` that never runs full. Its entries keep their order, but not their numbers, as it grows."""
+    """A `PairTable` that never runs full. As it grows, entries keep their order but not their numbers."""
 
     def __init__(self, shape: TableShape, tables: int, words: int, pairs: int = 0) -> None:
         """Empty, with word ids below `words`, and ready for so many pairs."""
+        self.table: PairTable
         self.shape, self.words, self._tables = shape, words, tables
         self._start(span_for(pairs))
 
@@ -86,7 +85,7 @@ class PairCounts:
         return [zeros(shape=(capacity(self.shape.slots),)) for _ in range(self._tables)]
 
     def set_counts(self, counts: Sequence[jax.Array]) -> None:
-        self.table: PairTable = self.table._replace(counts=list(counts))
+        self.table = self.table._replace(counts=list(counts))
 
     def with_counts(self, counts: Sequence[jax.Array]) -> "PairCounts":
         """The same entries with other counts, only to be read."""

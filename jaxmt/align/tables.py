@@ -135,7 +135,7 @@ _snapshots: WeakKeyDictionary[Lexicon, list[Snapshot]] = WeakKeyDictionary()
 
 
 def tables_of(model: TrainedModel, vocabularies: Sequence[Vocabulary], shape: TableShape) -> Tables:
-    """For a text with these words. With the `shape` that its training ended with, the same kernels serve again."""
+    """For a text with these words. With the `shape` of its training, the same kernels serve again."""
     recipe, lexicon, rows = model.recipe, model.lexicon, word_rows(vocabularies)
     if lexicon not in _snapshots:
         own_rows = word_rows(model.vocabularies)

@@ -230,6 +230,7 @@ def _read(
     keeps_lines: bool,
 ) -> tuple["Shards", "WrittenPairs | None"]:
     from jaxmt.pipeline.align.written_pairs import WrittenPairs, first_named
+    from jaxmt.runtime import hosts
     from jaxmt.runtime.progress import progress
     from jaxmt.text.joined_pairs import joined_blocks
     from jaxmt.text.shards import Shards
@@ -238,11 +239,12 @@ def _read(
         raise InputError(
             "Give two files, SOURCE and TARGET, or one with -i whose lines are `source ||| target`."
         )
+    is_shared = hosts.count() > 1
     with progress("Reading"):
         if not (aligner.is_raw or keeps_lines):
             if source and target:
-                return Shards.read(source, target), None
-            return Shards.from_blocks(joined_blocks(str(joined), languages)), None
+                return Shards.read(source, target, is_shared=is_shared), None
+            return Shards.from_blocks(joined_blocks(str(joined), languages), is_shared), None
         if source and target:
             written = WrittenPairs.read(
                 source, target, aligner.is_raw, first_named(languages, aligner.languages)
@@ -250,4 +252,4 @@ def _read(
         else:
             written = WrittenPairs.read_joined(str(joined), aligner.is_raw, languages, aligner.languages)
         aligner.languages = written.languages
-        return Shards(written.bitext()), written if keeps_lines else None
+        return Shards(written.bitext(is_shared)), written if keeps_lines else None

@@ -9,6 +9,7 @@ import typer
 from jaxmt.cli import (
     align,
     compare,
+    compile,
     decode,
     demo,
     evaluate,
@@ -42,11 +43,13 @@ _COMMANDS: list[tuple[Callable[..., None], str]] = [
     (match.match, "encoding device"),
     (show.show, "encoding device"),
     (profile.profile, "encoding device"),
+    (compile.compile_kernels, "encoding device"),
     (lm.lm, "encoding memory"),
     (export.export, "encoding"),
 ]
 for command, flags in _COMMANDS:
-    app.command(cls=LmplzCommand if command is lm.lm else None)(with_shared_flags(command, flags.split()))
+    name, kind = command.__module__.rpartition(".")[2], LmplzCommand if command is lm.lm else None
+    app.command(name, cls=kind)(with_shared_flags(command, flags.split()))
 
 
 def _print_version(wanted: bool) -> None:

@@ -163,7 +163,7 @@ def _compile(
         from jaxmt.profile.targets.jobs import jobs_of
 
         if own_job:
-            report = {"job": command} | count_job(name, device, own_job)
+            report: Report = {"job": command} | count_job(name, device, own_job)
         else:
             materials, groups = _materials(lines, list(lengths), None, None, None)[0], dict.fromkeys(groups)
             jobs = (job for each in materials for group in groups for job in jobs_of(group, each))

@@ -53,7 +53,7 @@ def tune_evidence(choices: Choices, first_weights: np.ndarray, pull: float = _PU
     size = np.sqrt(np.square(choices.evidence[is_used]).mean(axis=0))
     size[size == 0] = 1
     strength = pull / len(candidates.is_candidate)
-    weights = _ascend(*map(np.float32, (first_weights, size, strength)), candidates)
+    weights = _ascend(np.float32(first_weights), np.float32(size), np.float32(strength), candidates)
     return to_host(weights).astype(np.float64)
 
 

@@ -102,7 +102,7 @@ def _measure(found: Recorded, device: jax.Device, about: dict[str, Any]) -> tupl
 def agreement(call: Call, result: Any, cpu: jax.Device) -> dict[str, Any]:
     """Compare a result with that of the CPU, compiled with none of the kernel's settings.
 
-    Every array must agree by itself, so that a large one of zeros cannot hide a small one that is wrong.
+    Every array must agree by itself, and zeros on both sides do not count, so padding hides no wrong value.
     """
     expected = jax.jit(call.function())(*_on(cpu, call).arrays.values())
     unique = METERS[call.name].unique
@@ -110,6 +110,7 @@ def agreement(call: Call, result: Any, cpu: jax.Device) -> dict[str, Any]:
     shares = []
     for a, b in zip(ours, theirs, strict=True):
         is_close = np.isclose(a, b, _RELATIVE, _ABSOLUTE) if b.dtype.kind == "f" else a == b
+        is_close = is_close[(a != 0) | (b != 0)]
         shares.append(float(is_close.mean()) if is_close.size else 1.0)
     return {"agreement": min(shares), "passed": min(shares) >= _LEAST_AGREEMENT}
 

@@ -72,7 +72,7 @@ class RunCounter:
 
     def __init__(self, program: ClosedJaxpr, platform: str) -> None:
         self.parts = {id(part): part for part in counted_parts(program, platform)}
-        start = dict.fromkeys(self.parts, np.uint32(0))
+        start: dict = dict.fromkeys(self.parts, np.uint32(0))
         self._count = jax.jit(lambda *values: _Counter(platform).run(program, values, start)[1])
 
     def runs(self, arguments: Sequence[Any]) -> dict[int, int]:

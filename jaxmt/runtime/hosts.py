@@ -104,6 +104,10 @@ def number() -> int:
     return jax.process_index()
 
 
+def count() -> int:
+    return jax.process_count()
+
+
 def is_own(piece: int) -> bool:
     """Whether this host takes a numbered piece of work."""
     return piece % jax.process_count() == number()

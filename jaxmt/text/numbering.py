@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
@@ -24,8 +24,11 @@ class Numbering:
         self._sizes = np.zeros(1 << _SLOT_BITS, np.uint8)
         self._slot_ids = np.zeros(1 << _SLOT_BITS, np.int32)
 
-    def words(self) -> list[str]:
-        return b" ".join([*self._ids, b""]).decode(errors="surrogatepass").split(" ")[:-1]
+    def words(self, first: int = 0) -> list[str]:
+        """The words from this id on."""
+        return (
+            b" ".join([*islice(self._ids, first, None), b""]).decode(errors="surrogatepass").split(" ")[:-1]
+        )
 
     def number(self, lines: Sequence[str]) -> Ragged:
         """The ids of what stands between spaces and tabs. The lines hold no LF."""

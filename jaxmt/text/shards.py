@@ -4,16 +4,20 @@ import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.runtime.checkpoints import digest, no_room
 from jaxmt.runtime.resources import PathLike, memory_budget, temp_folder
+from jaxmt.runtime.threads import one_thing_at_a_time
 from jaxmt.text.bitext import Bitext, read_sides
 from jaxmt.text.corpus import Corpus, by_frequency
 from jaxmt.text.files.reader import read_blocks
 from jaxmt.text.numbering import Numbering
+from jaxmt.text.shared_numbering import SharedNumbering, equal_blocks
 from jaxmt.text.vocabulary import Vocabulary
 
 _SHARE_IN_MEMORY = 1 / 64
@@ -49,14 +53,14 @@ class _Column:
 class StoredText:
     """One side. Its words are stored by the order in which they came, and read by their frequency."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_shared: bool = False) -> None:
         self.ids, self.lengths = _Column(), _Column()
-        self._numbering: Numbering | None = Numbering()
+        self._numbering: Numbering | SharedNumbering | None = SharedNumbering() if is_shared else Numbering()
 
     @classmethod
-    def read(cls, path: PathLike) -> "StoredText":
-        text = cls()
-        for block in read_blocks(path):
+    def read(cls, path: PathLike, is_shared: bool = False) -> "StoredText":
+        text = cls(is_shared)
+        for block in equal_blocks(read_blocks(path)) if is_shared else read_blocks(path):
             text.append(block)
         return text.finished()
 
@@ -96,12 +100,20 @@ class Shards:
         self._starts = np.array([[0, 0, 0], [self.lines, 0, 0]])
 
     @classmethod
-    def read(cls, source: PathLike, target: PathLike) -> "Shards":
-        return cls(read_sides(StoredText.read, source, target))
+    def read(cls, source: PathLike, target: PathLike, *, is_shared: bool = False) -> "Shards":
+        """If the work `is_shared`, all hosts have to read the same text at once."""
+        # Hosts make their exchanges in one order.
+        with one_thing_at_a_time() if is_shared else nullcontext():
+            return cls(read_sides(partial(StoredText.read, is_shared=is_shared), source, target))
 
     @classmethod
-    def from_blocks(cls, blocks: Iterable[tuple[Sequence[str], Sequence[str]]]) -> "Shards":
-        sides = StoredText(), StoredText()
+    def from_blocks(
+        cls, blocks: Iterable[tuple[Sequence[str], Sequence[str]]], is_shared: bool = False
+    ) -> "Shards":
+        sides = StoredText(is_shared), StoredText(is_shared)
+        if is_shared:
+            pairs = equal_blocks(list(zip(*block, strict=True)) for block in blocks)
+            blocks = (([source for source, _ in own], [target for _, target in own]) for own in pairs)
         for sources, targets in blocks:
             sides[0].append(sources)
             sides[1].append(targets)

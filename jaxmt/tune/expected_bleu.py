@@ -31,8 +31,8 @@ def optimize(
     spread = candidates.spread()
     last, first = (v * spread / max(np.linalg.norm(v * spread), 1e-30) for v in (weights, first_weights))
     start = last + _START_NOISE * random.normal(size=len(last))
-    vectors = (vector.astype(np.float32) for vector in (start, (last + first) / 2, spread))
-    return to_host(_ascend(*vectors, candidates)).astype(np.float64)
+    start, anchor, spread = (vector.astype(np.float32) for vector in (start, (last + first) / 2, spread))
+    return to_host(_ascend(start, anchor, spread, candidates)).astype(np.float64)
 
 
 @plain_jit

@@ -11,14 +11,16 @@ import jax
 import numpy as np
 import pytest
 
+from jaxmt import InputError
 from jaxmt.align import corpus_links
-from jaxmt.align.batches.shapes import BatchShapes, longer_side_counts
+from jaxmt.align.batches.shapes import batch_shapes, table_shape
 from jaxmt.align.em import e_step, schedule, selection
-from jaxmt.align.pair_counts import PairCounts, pair_list
+from jaxmt.align.pair_counts import PairCounts
 from jaxmt.pipeline.align.engine import AlignmentEngine
 from jaxmt.runtime import checkpoints, devices
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
+from jaxmt_kernels.xla.kernel import intercepted, observed
 from tests.align.generated import error_rate, parsed_links, written
 
 JAXMT = [sys.executable, "-m", "jaxmt"]
@@ -109,20 +111,13 @@ def test_a_sample_keeps_the_lines_of_rare_words(cli, corpus, monkeypatch, tmp_pa
 def test_the_size_of_batches_changes_no_link(cli, tmp_path, monkeypatch):
     in_small_parts(monkeypatch)
     command = ["align", *written(tmp_path, lines=6000)[0]]
-    sizes, batches = set(), BatchShapes.batches
-    monkeypatch.setattr(BatchShapes, "batches", lambda self, x: sizes.add(self.cells) or batches(self, x))
-    on_cpu = cli(*command).out
-    with devices.assuming_device_memory(60 << 30):
+    sizes, on_cpu = set(), cli(*command).out
+    with (
+        devices.assuming(devices.Device(60 << 30, 3)),
+        observed(lambda call: sizes.add(call.static.get("shape"))),
+    ):
         assert agreement(cli(*command).out, on_cpu) >= 0.999
-    assert len(sizes) == 2
-
-
-def test_a_small_input_gets_a_small_batch_on_any_device():
-    lengths = np.array([[5, 9], [7, 3]])
-    with devices.assuming_device_memory(60 << 30):
-        assert [batch.cells for batch in BatchShapes(longer_side_counts([lengths])).batches(lengths)] == [
-            256
-        ] * 2
+    assert batch_shapes(devices.Device(60 << 30, 3))[0].sheet in sizes
 
 
 @pytest.mark.parametrize("setting", ["parts", "shards", "passes"])
@@ -189,38 +184,54 @@ def test_a_full_disk_is_named(cli, corpus, monkeypatch):
     assert status == 2 and "No space left" in err and "--temp-dir" in err
 
 
-def test_a_device_without_memory_gets_smaller_batches_for_that_job():
-    def work():
-        if devices.scaled(64) > 16:
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return devices.scaled(64)
+@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
+def test_a_device_without_memory_gets_smaller_batches(kind):
+    def work(device, most=16):
+        if device.scaled(64) > most:
+            raise kind("RESOURCE_EXHAUSTED: Out of memory")
+        return device.scaled(64)
 
-    assert devices.with_smaller_batches(work) == 16
-    assert devices.scaled(64) == 64
+    assert devices.with_smaller_batches(work, devices.Device()) == 16
+    with pytest.raises(InputError, match="--max-memory"):
+        devices.with_smaller_batches(lambda device: work(device, 0), devices.Device())
+    with pytest.raises(ValueError, match="invalid literal"):
+        devices.with_smaller_batches(lambda _: int("x"), devices.Device())
+
+
+@pytest.mark.slow
+def test_aligning_goes_on_when_the_device_runs_out_of_memory(cli, corpus):
+    def with_little_memory(call, run):
+        if call.name == "cell_emissions" and call.arrays["batch"].sides.block[0].size > 1 << 13:
+            raise ValueError("RESOURCE_EXHAUSTED: Out of memory")
+        return run()
+
+    expected = cli(*corpus[0]).out
+    with intercepted(with_little_memory):
+        status, out, err = cli(*corpus[0])
+    assert status == 0 and "half the size" in err and agreement(out, expected) >= 0.999
 
 
 @pytest.mark.slow
 def test_counts_stay_accurate_over_a_billion_tokens():
     """A word pair with 3% of 10⁹ tokens, and one whose posteriors are small, in sentences of 16 words."""
-    tokens, a_batch, pairs = 10**9, 1 << 16, PairCounts(0, 1, 2)
-    words = (np.arange(a_batch * 3 // 100) % 16 == 0).astype(np.int32)
+    tokens, a_run, shape = 10**9, e_step._CELLS_A_RUN // 16, table_shape(devices.Device())
+    words = (np.arange(a_run * 3 // 100) % 16 == 0).astype(np.int32)
     values = np.where(words, 0.01, 0.9).astype(np.float32)
-    found = pair_list(np.stack([words, words]), values[None])
-    for batch in range(tokens // a_batch):
-        pairs.add(found)
-        if batch % (e_step._CELLS_A_RUN // (16 * a_batch)) == 0:
-            pairs.settle()
-    pairs.settle()
-    exact, ((source, _), (counts,)) = np.bincount(words, values) * (tokens // a_batch), pairs.entries()
+    run, pairs = PairCounts.of(np.stack([words, words]), values[None], shape, 2), PairCounts(shape, 1, 2)
+    pairs.add(list(run.lists()) * (tokens // a_run))
+    exact, ((source, _), (counts,)) = np.bincount(words, values) * (tokens // a_run), pairs.entries()
     assert exact[0] > 2**24
     np.testing.assert_allclose([counts[source == word].item() for word in (0, 1)], exact, rtol=1e-3)
 
 
 @pytest.mark.slow
-def test_four_devices_give_the_links_of_one(cli, corpus):
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
-    found = subprocess.run([*JAXMT, *corpus[0]], env=environment, capture_output=True, text=True, check=True)
-    assert agreement(found.stdout, cli(*corpus[0]).out) >= 0.999
+@pytest.mark.parametrize("model", ["default", "diagonal:3"])
+def test_two_devices_give_the_links_and_the_scores_of_one(cli, corpus, model, tmp_path):
+    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    command = [*corpus[0], "--model", model, "--scores"]
+    found = subprocess.check_output([*JAXMT, *command, tmp_path / "two"], env=environment, text=True)
+    assert agreement(found, cli(*command, tmp_path / "one").out) >= 0.999
+    np.testing.assert_allclose(*(np.loadtxt(tmp_path / name) for name in ("one", "two")), atol=1e-3)
 
 
 @pytest.mark.slow

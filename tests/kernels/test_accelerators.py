@@ -3,6 +3,7 @@
 The arguments are those of ordinary jobs. Nothing is compiled for that: kernels answer with zeros.
 """
 
+import inspect
 import re
 
 import jax
@@ -10,32 +11,35 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.interpreters import mlir
-from jaxmt_kernels.xla.fingerprints import fingerprint
 
 from jaxmt.profile.choices import COMPILED_GROUPS
 from jaxmt.profile.material import Material
-from jaxmt.profile.targets.calls import jitted_functions, largest_calls
+from jaxmt.profile.modules import imported_modules
+from jaxmt.profile.programs import counted_parts
+from jaxmt.profile.targets.calls import all_kernels, full_name, kind_of, largest_calls
 from jaxmt.profile.targets.jobs import jobs_of
 from jaxmt_kernels.align import ibm34, jump_counts
 from jaxmt_kernels.align.emissions import Emissions
-from jaxmt_kernels.xla import indexing
-from jaxmt_kernels.xla.compaction import true_places
-from jaxmt_kernels.xla.compiling import Kernel
+from jaxmt_kernels.xla import executables, indexing, loops
+from jaxmt_kernels.xla.compaction import running_count, true_places
 from jaxmt_kernels.xla.fusion import fence
 
 PLATFORMS = ("cuda", "tpu")
-JITTED = jitted_functions()
+KERNELS = all_kernels()
 
 
 @pytest.fixture(scope="module")
 def calls():
-    """For each jitted function, a call of each kind. Those that other kernels make are among them."""
-    material = Material(lines=20, length=5)
-    jobs = [job for group in COMPILED_GROUPS for job in jobs_of(group, material)]
-    found = {}
-    for call in largest_calls(jobs):
-        found.setdefault(call.name, {})[call.kind] = call.jitted, call.arguments, call.keywords
+    """For each kernel, a call of each kind. Those that other kernels make are among them."""
+    material, found = Material(lines=20, length=5), {}
+    outer, inner = largest_calls(job for group in COMPILED_GROUPS for job in jobs_of(group, material))
+    for call in inner + outer:
+        found.setdefault(full_name(call.kernel), {})[kind_of(call)] = call
     return {name: list(kinds.values()) for name, kinds in found.items()}
+
+
+def jitted(call):
+    return jax.jit(call.function()), call.arrays.values()
 
 
 def operations(platforms, jitted, arguments, keywords=None):
@@ -58,28 +62,39 @@ def faults(*call):
         types.update(map(str, operation.results.types))
         if name == "dot_general" and str(operation).count("HIGHEST") < 2:
             found.add("reduced precision")
-        if name in ("sort", "top_k", "custom_call", "optimization_barrier"):
+        # `top_k` is exported as a call by name, which every compiler knows.
+        if name == "optimization_barrier" or (name == "custom_call" and "topk" not in str(operation)):
             found.add(name)
     return found | {each for each in types if re.search(r"[<x](f64|u?i64)>", each)}
 
 
-@pytest.mark.parametrize("name", JITTED)
-def test_every_kernel_lowers_for_accelerators(name, calls):
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_kernel_lowers_for_accelerators_and_can_be_kept(name, calls, monkeypatch, tmp_path):
+    monkeypatch.setattr(executables, "_folder", tmp_path)
     assert calls.get(name), "Add a job that calls this kernel to `jobs_of`."
     for call in calls[name]:
-        assert not faults(PLATFORMS, *call)
+        assert not faults(PLATFORMS, *jitted(call))
+        assert executables.path_for(call.kernel.function, call.shapes, jax.devices()[0])
 
 
-@pytest.mark.parametrize("name", [name for name, each in JITTED.items() if isinstance(each, Kernel)])
-def test_every_kernel_can_be_kept_between_runs(name, calls):
-    for _, *given in calls[name]:
-        call = JITTED[name].bind(*given[0], **given[1])
-        assert fingerprint((call.kernel, call.shapes))
+def test_results_are_read_only_through_the_hook_that_the_profiler_sees():
+    sources = {module.__name__: inspect.getsource(module) for module in imported_modules()}
+    users = [name for name, text in sources.items() if re.search(r"jax\.device_(get|put)", text)]
+    # The first only tries out the compiler's options.
+    assert users == ["jaxmt_kernels.xla.kernel", "jaxmt.runtime.transfer"]
+
+
+@pytest.mark.parametrize("kernel", ["add_pairs", "snapshot_of", "cell_emissions", "tiled_posteriors"])
+def test_counting_has_no_loop_whose_end_a_gpu_would_have_to_ask_for(kernel, calls):
+    call = next(own[0] for name, own in calls.items() if name.endswith(f".{kernel}"))
+    program = jax.make_jaxpr(call.function())(*call.arrays.values())
+    assert list(counted_parts(program, "cpu")) and not list(counted_parts(program, "cuda"))
 
 
 def test_faults_are_noticed():
     square = [np.ones((2, 2), np.float32)]
-    assert faults(PLATFORMS, jax.jit(lambda x: jnp.sort(x @ x)), square) == {"reduced precision", "sort"}
+    assert faults(PLATFORMS, jax.jit(lambda x: x @ x), square) == {"reduced precision"}
+    assert not faults(PLATFORMS, jax.jit(lambda x: jax.lax.top_k(jnp.sort(x), 1)), square)
     assert faults(["cpu"], jax.jit(fence), square) == {"optimization_barrier"}
     with jax.enable_x64():
         assert faults(PLATFORMS, jax.jit(lambda x: x.astype(np.int64)), square) == {"tensor<2x2xi64>"}
@@ -88,7 +103,7 @@ def test_faults_are_noticed():
 
 
 def test_a_tpu_scatters_only_whole_slices_in_the_stack_search(calls):
-    found = operations(["tpu"], *calls["jaxmt_kernels.search.stack.stack_search"][0])
+    found = operations(["tpu"], *jitted(calls["jaxmt_kernels.search.stack.stack_search"][0]))
     indices = {str(each.operands[1].type) for each in found if each.name == "stablehlo.scatter"}
     assert indices <= {"tensor<1xi32>"}
 
@@ -125,13 +140,37 @@ def test_both_forms_of_finding_true_places(platform, share):
     assert sorted(places[:size]) == np.flatnonzero(mask).tolist() and not any(places[size:])
 
 
-@pytest.mark.parametrize("platform", ["cpu", "tpu"])
-@pytest.mark.parametrize("size", [2, 4])
-def test_both_forms_of_gathering_runs(platform, size):
-    random = np.random.default_rng(0)
-    table, index = random.integers(-(2**31), 2**31, (256, size), np.int32), random.integers(256, size=(9, 99))
-    found = as_on(platform, lambda *x: indexing.take_runs(*x, size), table.ravel(), index * size)
-    np.testing.assert_array_equal(found, table[index])
+@pytest.mark.parametrize("size", [1, 64, 65, 5000])
+def test_running_counts(size):
+    values = np.random.default_rng(0).integers(3000, size=size, dtype=np.int32)
+    np.testing.assert_array_equal(jax.jit(running_count)(values), values.cumsum())
+
+
+@pytest.mark.parametrize("platform", ["cpu", "cuda"])
+@pytest.mark.parametrize("used", [0, 3, 5])
+def test_both_forms_of_loops(platform, used):
+    values = np.arange(1, 6, dtype=np.int32) * (np.arange(5) < used)
+
+    def sums(values, reverse):
+        return loops.scan_used(lambda total, x: (total + x, (total + x) * (x > 0)), 0, values, used, reverse)[
+            1
+        ]
+
+    np.testing.assert_array_equal(
+        as_on(platform, lambda x: sums(x, False), values), values.cumsum() * (values > 0)
+    )
+    np.testing.assert_array_equal(
+        as_on(platform, lambda x: sums(x, True), values), values[::-1].cumsum()[::-1]
+    )
+    halved = as_on(platform, lambda x: loops.repeat_while(lambda n: n > 0, lambda n: n // 2, x, 4), 1 << used)
+    assert halved == (1 << used) >> 4
+
+
+def test_no_further_kernel_has_two_forms_without_a_test_of_both():
+    """Those of `cube_pruning` and `fusion` are with the chart decoder's and the aligner's batches."""
+    modules = [each for each in imported_modules() if "platform_dependent(" in inspect.getsource(each)]
+    names = {module.__name__.rpartition(".")[2] for module in modules}
+    assert names == {"ibm34", "jump_counts", "cube_pruning", "fusion", "compaction", "indexing", "loops"}
 
 
 @pytest.mark.slow

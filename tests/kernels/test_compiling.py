@@ -1,65 +1,44 @@
 """Options that XLA lacks, and the executables that are kept between runs."""
 
+import importlib.util
 import os
 import subprocess
 import sys
 import threading
-import types
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import numpy as np
 import pytest
 
-from jaxmt_kernels.xla import compiling, executables
-from jaxmt_kernels.xla.compiling import Kernel, tuned_jit
-
-pytestmark = pytest.mark.skipif(
-    jax.devices()[-1].id or jax.default_backend() != "cpu", reason="is for one CPU"
-)
+from jaxmt.runtime.ahead import compile_all, compiling_ahead
+from jaxmt_kernels.xla import executables
+from jaxmt_kernels.xla.kernel import Kernel, observed
 
 COUNTS = np.array([1, 3], np.float32)
-PRIOR, UNRELATED = 0, 0
-
-
-@tuned_jit
-def smoothed(counts):
-    return counts + PRIOR
 
 
 def shares(counts):
-    return smoothed(counts) / smoothed(counts).sum()
+    return counts / counts.sum()
 
 
-@dataclass(frozen=True)
-class Model:
-    scale: float
-    offset = 0
-
-    def score(self, counts):
-        return self.scale * counts + self.offset
-
-    def save(self):
-        return UNRELATED
-
-
-class Pair(NamedTuple):
-    first: np.ndarray
-    second: np.ndarray
-
-    @property
-    def combined(self):
-        return self.first + self.second
+def scaled(by, given, kept):
+    return by * given + kept
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def compiled(tmp_path, monkeypatch):
+    """Grows by one with each compilation."""
+    found, original = [], executables.compile_and_keep
+    monkeypatch.setattr(executables, "compile_and_keep", lambda *x: found.append(x) or original(*x))
+    monkeypatch.setattr(executables, "_folder", tmp_path / "kernels")
+    monkeypatch.setenv("JAXMT_CACHE", str(tmp_path))
+    return found
+
+
+@pytest.fixture
+def run(compiled):
     """Calls a kernel as a new process would, and says whether that compiled it."""
-    compiled, original = [], compiling.Call.compile
-    monkeypatch.setattr(compiling.Call, "compile", lambda *x: compiled.append(x) or original(*x))
-    monkeypatch.setattr(executables, "_folder", lambda: tmp_path / "kept")
 
     def run(function=shares, *arguments, expected=(0.25, 0.75), **settings):
         before = len(compiled)
@@ -75,133 +54,149 @@ def test_options_that_xla_lacks_are_left_out():
     kernel = Kernel(lambda x, by: x * by, known | {"xla_cpu_of_another_release": True}, static=("by",))
     assert kernel.options_for("cpu") == known
     assert kernel.options_for("tpu") == {}
-    assert kernel(np.float32(2), 3) == kernel(np.float32(2), by=3) == kernel.jitted(np.float32(2), 3) == 6
+    assert kernel(np.float32(2), 3) == kernel(np.float32(2), by=3) == 6
     assert len(kernel.executables) == 1
 
 
-def test_a_changed_global_of_an_inner_kernel_never_reaches_another_process(run, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setitem(globals(), "PRIOR", 2)
-        assert run(expected=[0.375, 0.625])
-    # JAX still has the inner kernel's trace with the other prior.
-    assert [run(), run()] == [True, False]
-    monkeypatch.setitem(globals(), "UNRELATED", 1)
-    assert not run()
-
-
-def test_code_closures_defaults_and_attributes_of_modules_count(run):
-    def scaling(by):
-        return lambda counts: counts * by
-
-    for by in 2, 3:
-        module = types.ModuleType("constants")
-        module.BY = by
-        for function in (
-            scaling(by),
-            scaling(np.full(2, by)),
-            lambda counts, by=by: counts * by,
-            lambda counts, module=module: counts * module.BY,
-            lambda counts, module=module, name="BY": counts * getattr(module, name),
-            eval(f"lambda counts: counts * {by}"),
-        ):
-            assert [run(function, expected=[by, 3 * by]) for _ in range(2)] == [True, False]
-
-
-def test_the_classes_of_arguments_count(run, monkeypatch):
-    def scored(scale, expected):
-        arguments = Model(scale), Pair(COUNTS, COUNTS)
-        return run(lambda model, x: model.score(x.combined), *arguments, expected=expected, static=("model",))
-
-    assert [scored(1, [2, 6]), scored(2, [4, 12]), scored(2, [4, 12])] == [True, True, False]
-    monkeypatch.setattr(Model, "save", None)
-    assert not scored(2, [4, 12])
-    monkeypatch.setattr(Model, "offset", 1)
-    assert scored(2, [5, 13])
-    monkeypatch.setattr(Pair, "combined", property(lambda pair: pair.first * pair.second))
-    assert scored(2, [3, 19])
-
-
-def test_the_settings_of_jax_count(run):
-    kernel = Kernel(lambda counts: counts + np.arange(2), {})
-    assert kernel(COUNTS).tolist() == [1, 4]
-    assert not run(kernel.function, expected=[1, 4])
+def test_shapes_static_arguments_and_settings_count(run):
+    assert [run(), run(), run(shares, np.ones(4, np.float32), expected=0.25)] == [True, False, True]
+    for by, is_new in (2, True), (3, True), (2, False):
+        assert run(scaled, by, COUNTS, COUNTS, static=("by",), expected=(by + 1) * COUNTS) == is_new
     with jax.numpy_dtype_promotion("strict"):
-        for call in kernel, Kernel(kernel.function, {}):
-            with pytest.raises(ValueError, match="promotion"):
-                call(COUNTS)
+        assert run()
+
+
+def test_another_source_gets_another_executable(run, tmp_path):
+    def function(by, age):
+        path = tmp_path / "own_kernels.py"
+        path.write_text(f"BY = {by}\ndef times(counts):\n    return counts * BY\n{'#' * by}")
+        os.utime(path, (executables._IMPORTED - age,) * 2)
+        executables._source_digest.cache_clear()
+        spec = importlib.util.spec_from_file_location("own_kernels", path)
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        return module.times
+
+    assert [run(function(by, 9), expected=by * COUNTS) for by in (2, 3, 2)] == [True, True, False]
+    # A file that has changed since the process began may not be what it runs.
+    assert [run(function(4, -0.001), expected=4 * COUNTS) for _ in range(2)] == [True, True]
+
+
+def test_what_its_source_does_not_fix_is_not_kept(run, tmp_path):
+    for by in 2, 3:
+        assert run(lambda counts, by=by: counts * by, expected=by * COUNTS)
+    assert not (tmp_path / "kernels").exists()
 
 
 def test_the_right_argument_is_donated(run):
     for is_new in True, False:
         kept, given = jax.numpy.ones(2), jax.numpy.ones(2)
-        settings = {"static": ("by",), "donated": (1,), "expected": [3, 3]}
-        assert run(lambda by, given, kept: by * given + kept, 2, given, kept, **settings) == is_new
+        assert run(scaled, 2, given, kept, static=("by",), donated=(1,), expected=[3, 3]) == is_new
         assert given.is_deleted() and not kept.is_deleted()
-
-
-def test_what_has_no_fingerprint_is_not_kept(run, tmp_path):
-    def importing(counts):
-        from math import floor
-
-        return shares(counts) * floor(1.5)
-
-    lock = threading.Lock()
-    for function in importing, lambda counts: lock and shares(counts):
-        assert [run(function), run(function)] == [True, True]
-    assert not (tmp_path / "kept").exists()
-
-
-def test_an_executable_is_kept_privately(run, tmp_path):
-    assert [run(), run()] == [True, False]
-    (file,) = (tmp_path / "kept").iterdir()
-    assert [path.stat().st_mode & 0o077 for path in (file, file.parent)] == [0, 0]
 
 
 @pytest.mark.parametrize("fault", ["cut short", "writable by others", "another user's"])
 def test_a_doubtful_file_is_not_loaded(fault, run, tmp_path, monkeypatch):
     run()
-    (file,) = (tmp_path / "kept").iterdir()
+    (file,) = (tmp_path / "kernels").iterdir()
     if fault == "cut short":
         file.write_bytes(file.read_bytes()[:-1])
     elif fault == "writable by others":
         file.chmod(0o666)
+    elif os.getuid() == 0:
+        os.chown(file, 12345, -1)
     else:
         monkeypatch.setattr(executables, "_user", lambda: os.getuid() + 1)
     assert run()
-    assert run() == (fault == "another user's")
+
+
+def test_the_cache_is_bounded_and_keeps_what_is_in_use(run, tmp_path, monkeypatch):
+    def is_compiled(size):
+        return run(shares, np.ones(size, np.float32), expected=1 / size)
+
+    for size in 2, 3:
+        is_compiled(size)
+    files = list((tmp_path / "kernels").iterdir())
+    monkeypatch.setattr(executables, "MOST_BYTES", sum(file.stat().st_size for file in files) * 1.3)
+    for file in files:
+        os.utime(file, (0, 0))
+    assert list(map(is_compiled, (2, 4, 2, 4, 3))) == [False, True, False, False, True]
 
 
 def test_writers_at_the_same_time_leave_one_whole_file(run, tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: run(), range(4)))
-    assert len(list((tmp_path / "kept").iterdir())) == 1
+    assert len(list((tmp_path / "kernels").iterdir())) == 1
     assert not run()
-
-
-@pytest.mark.slow
-def test_nothing_from_the_cache_of_jax_is_stored_again(tmp_path):
-    """Such an executable would be stored without its code, and fail in the next process."""
-    program = """
-import sys, jax, numpy as np
-from jaxmt_kernels.xla import compiling
-def shares(counts):
-    return counts / counts.sum() if "a" in {"a", "set", "in", "any", "order"} else None
-kernel, arguments = compiling.tuned_jit(shares), [np.array([1, 3], np.float32)]
-if sys.argv[1] == "fill":
-    kernel.jitted(*arguments)
-    kernel.bind(*arguments).compile("cpu")
-    jax.clear_caches()
-else:
-    del compiling.Call.compile
-assert kernel(*arguments).tolist() == [0.25, 0.75]
-"""
-    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    for step in "fill", "load":
-        subprocess.run([sys.executable, "-c", program, step], env=os.environ | settings, check=True)
-    assert len(list(tmp_path.glob("jit_shares*-cache"))) == 1
 
 
 def test_the_result_of_a_loaded_executable_has_the_type_of_any_other_array(run):
     run()
     assert not run()
     assert jax.typeof(Kernel(shares, {})(COUNTS)) == jax.typeof(jax.numpy.asarray(COUNTS))
+
+
+def test_a_rehearsal_compiles_and_runs_nothing(compiled):
+    kernel, answers, calls = Kernel(shares, {}), [], []
+    with observed(calls.append):
+        assert (
+            compile_all(lambda: answers.extend(kernel(kernel(x)) for x in (COUNTS, np.tile(COUNTS, 2)))) == 2
+        )
+    assert (len(compiled), calls, [each.tolist() for each in answers]) == (2, [], [[0] * 2, [0] * 4])
+    assert kernel(COUNTS).tolist() == [0.25, 0.75] and len(compiled) == 2
+
+
+def test_a_rehearsal_beside_a_job_neither_takes_its_calls_nor_fails_it(compiled, monkeypatch):
+    monkeypatch.setattr("jaxmt.runtime.ahead.thread_count", lambda: 2)
+    kernel, is_rehearsing, is_done = Kernel(shares, {}), threading.Event(), threading.Event()
+
+    def rehearsal():
+        kernel(COUNTS)
+        is_rehearsing.set()
+        is_done.wait(60)
+        raise ValueError
+
+    with compiling_ahead(rehearsal):
+        assert is_rehearsing.wait(60) and kernel(COUNTS).tolist() == [0.25, 0.75]
+        is_done.set()
+    assert len(compiled) == 1
+
+
+PROGRAM = """
+import sys, jax, numpy as np
+before = dict(jax.config.values)
+from jaxmt.lm.kneser_ney import estimate
+from jaxmt.lm.model import LanguageModel
+from jaxmt.text.corpus import Corpus
+text = Corpus.from_lines(["a b"])
+print(LanguageModel(estimate(text, 2, expect_fallback=True)).perplexity(text))
+def callers_own(x):
+    return x + 1
+jax.jit(callers_own)(1)
+assert dict(jax.config.values) == before
+"""
+
+
+@pytest.mark.slow
+def test_a_callers_settings_and_functions_stay_its_own(tmp_path):
+    def run(**settings):
+        variables = os.environ | {"JAXMT_CACHE": str(tmp_path / "ours")} | settings
+        return subprocess.check_output([sys.executable, "-c", PROGRAM], env=variables)
+
+    def names(folder):
+        return " ".join(path.name for path in (tmp_path / folder).rglob("*"))
+
+    theirs = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    expected = run(**theirs)
+    assert (
+        "score_text" in names("ours")
+        and "callers_own" not in names("ours")
+        and "callers_own" in names("theirs")
+    )
+    # What JAX loads from its own cache would be stored without its code, and fail in the next process.
+    for file in (tmp_path / "ours" / "kernels").iterdir():
+        file.unlink()
+    assert run(**theirs) == expected and "score_text" not in names("ours")
+    assert run() == expected and "score_text" in names("ours")

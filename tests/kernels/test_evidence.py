@@ -1,12 +1,9 @@
 """From an encoder's states to the factors of emissions, against loops over subwords and cells."""
 
-from itertools import product
-
 import numpy as np
 
 from jaxmt.align.encoder.metric import Metric
-from jaxmt_kernels.align import evidence
-from jaxmt_kernels.align.emissions import Emissions
+from jaxmt_kernels.align.tiled import evidence
 from jaxmt_kernels.encoder import similarity
 
 WIDTH, FEATURES = 9, 12
@@ -93,42 +90,6 @@ def test_a_word_that_recurs_in_a_paragraph_takes_the_partner_near_the_diagonal()
     packed = np.asarray(similarity.word_partners(vectors, words, np.stack([identity] * 2)))
     positions, probabilities, _ = evidence.unpacked_partners(packed[0, 0, :253, 0])
     assert positions.tolist() == list(range(3, 256)) and probabilities.min() > 0.99
-
-
-def test_weighing():
-    random, lengths = np.random.default_rng(0), np.array([[4, 2, 0], [3, 4, 0]], np.int32)
-    starts = np.array([[0, 4, 6], [6, 9, 13]], np.int32)
-    chances, trusts = random.random((13, 4)) ** 4, np.array([1, 0, 1 / 3, *[1] * 10])
-    packed = evidence.packed_partners(chances, trusts)
-    emissions = [
-        Emissions(random.random((4, 4, 3), np.float32), np.ones((4, 3), np.float32), *sizes)
-        for sizes in (lengths, lengths[::-1])
-    ]
-    counts = random.random((2, 3, 4, 3), np.float32) * 20
-    weighed, odds = evidence.weigh_emissions(
-        emissions, evidence.BatchEvidence(packed, starts, lengths), list(counts), directions=(0, 1)
-    )
-    factors = [np.asarray(new.words / old.words) for new, old in zip(weighed, emissions, strict=True)]
-    for pair, i, j in product(range(3), range(4), range(4)):
-        found = factors[0][j, i, pair], factors[1][i, j, pair], odds[j, i, pair]
-        if i >= lengths[0, pair] or j >= lengths[1, pair]:
-            np.testing.assert_allclose(found, 1)
-            continue
-        source, target = starts[:, pair] + (i, j)
-        matches, links = (chances[source, j], chances[target, i]), counts[(0, 1), 0, (i, j), pair]
-        familiar = links / (links + evidence._HALF_FAMILIAR)
-        logs = [
-            np.log(
-                (1 + matches[step] / evidence._OWN_FLOOR) * (1 + matches[1 - step] / evidence._OTHER_FLOOR)
-            )
-            * evidence._EXPONENT
-            * (1 - evidence._FAMILIAR_DISCOUNT * familiar[step])
-            + evidence._LOG_FACTOR_OF_NO_MATCH
-            for step in (1, 0)
-        ]
-        weights = evidence._LOG_ODDS, evidence._LOG_ODDS_OF_MATCH, evidence._LOG_ODDS_OF_FAMILIAR
-        logs.append(np.dot(weights, [1, np.mean(matches), familiar.prod()]))
-        np.testing.assert_allclose(np.log(found), min(trusts[[source, target]]) * np.array(logs), atol=0.01)
 
 
 def test_the_metric_damps_what_differs_between_translations():

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxmt_kernels.align.ibm12 import diagonal_posteriors
 
 from jaxmt.align.batches.leaf_labels import leaf_labels
 from jaxmt.text.trees import Trees
@@ -100,12 +99,14 @@ def test_posteriors_viterbi_and_jump_counts(seed, by_pair):
     counts = jump_counts.count_jumps(emissions, jumps, flow, WEIGHTS)
     np.testing.assert_allclose(counts.leaving[0], leaving, atol=1e-4)
     np.testing.assert_allclose(counts.arriving, arriving, atol=1e-4)
-    assert counts.far[0].sum() == pytest.approx(leaving[-1].sum(), abs=1e-4)
-    predicted = taken.sum(axis=1, keepdims=True) * chances
+    predicted, sums = taken.sum(axis=1, keepdims=True) * chances, np.zeros((2, hmm.DISTANCES))
     for k, i in product(range(WIDTH), repeat=2):
-        if i - k not in hmm.NEAR:
-            exposure = predicted[k, i].sum() / jumps.distance[i - k + hmm.REACH]
-            np.testing.assert_allclose(counts.far[:, k, i], [taken[k, i].sum(), exposure], atol=1e-4)
+        exposure = predicted[k, i].sum() / jumps.distance[i - k + hmm.REACH]
+        sums[:, i - k + hmm.REACH] += taken[k, i].sum(), exposure
+    np.testing.assert_allclose(counts.distance, sums, atol=1e-4)
+    np.testing.assert_allclose(counts.first[:WIDTH], posteriors.links[0] @ WEIGHTS, atol=1e-5)
+    ends = [np.pad(flow.last[: STATES[n], n][::-1], (0, hmm.DISTANCES - STATES[n])) for n in range(4)]
+    np.testing.assert_allclose(counts.last, WEIGHTS @ ends, atol=1e-5)
     if by_pair:
         np.testing.assert_allclose(counts.pairs, [taken, predicted], atol=1e-4)
 
@@ -192,22 +193,14 @@ def test_wide_batches_jump_as_the_whole_matrix_says(width, batch):
 
 
 def test_the_weights_of_jumps_are_counts_over_exposures():
-    random, width, prior = np.random.default_rng(0), 30, jump_counts._PRIOR_COUNT
-    far, near, first, last, old = (
-        random.uniform(0.1, 2, shape).astype(np.float32)
-        for shape in [(2, width, width), (2, len(hmm.NEAR)), width, (width, width), hmm.DISTANCES]
-    )
-    sums, starts, ends = np.zeros((2, hmm.DISTANCES)), *np.full((2, hmm.DISTANCES), prior)
-    for k, i in product(range(width), repeat=2):
-        sums[:, min(max(i - k, -hmm.REACH), hmm.REACH) + hmm.REACH] += far[:, k, i]
-        starts[min(k, hmm.DISTANCES - 1)] += first[k] * (i == 0)
-        ends[min(max(i - k, 0), hmm.DISTANCES - 1)] += last[k, i]
-    for number, distance in enumerate(hmm.NEAR):
-        sums[:, distance + hmm.REACH] = near[:, number]
+    random, prior = np.random.default_rng(0), jump_counts._PRIOR_COUNT
+    count, exposure, first, last, old = random.uniform(0.1, 2, (5, hmm.DISTANCES)).astype(np.float32)
+    starts, ends = first + prior, last + prior
     starts[-1], ends[-1] = starts[-1] / hmm.REACH, ends[-1] / hmm.REACH
-    distance = (sums[0] + prior) / (sums[1] + prior / old)
+    distance = (count + prior) / (exposure + prior / old)
     expected = distance / distance.sum(), starts / starts.sum(), ends / ends.max()
-    np.testing.assert_allclose(jump_counts.estimate_jumps(far, near, first, last, old), expected, rtol=1e-4)
+    found = jump_counts.estimate_jumps(np.stack([count, exposure]), first, last, old)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 def test_a_word_s_factors_compare_it_with_the_average_word():
@@ -218,20 +211,3 @@ def test_a_word_s_factors_compare_it_with_the_average_word():
     expected[0, 0, 1] = (25 + 5) / (5 + 5)
     expected[1, :2, :2] = (arriving[:2, :2] + 5) / (10 + 5)
     np.testing.assert_allclose(jump_counts.estimate_factors(leaving, arriving), expected, rtol=1e-5)
-
-
-def test_the_diagonal_model():
-    emissions, tension, null_share = random_model(0, False)[0], np.float32(4), np.float32(0.1)
-    found, sums = diagonal_posteriors(emissions, tension, null_share, WEIGHTS)
-    links, log_likelihood, distance = np.zeros((WIDTH, WIDTH, 4)), np.zeros(4), 0
-    for n, (states, steps) in enumerate(zip(STATES, STEPS, strict=True)):
-        for step, share in product(range(steps), [np.arange(1, states + 1) / states]):
-            prior = np.exp(-tension * abs(share - (step + 1) / steps))
-            joint = (1 - null_share) * prior / prior.sum() * emissions.words[step, :states, n]
-            total = joint.sum() + null_share * emissions.null[step, n]
-            links[step, :states, n] = joint / total
-            log_likelihood[n] += np.log(total)
-            distance += WEIGHTS[n] * joint / total @ abs(share - step / steps)
-    np.testing.assert_allclose(found.links, links, atol=1e-6)
-    np.testing.assert_allclose(found.log_likelihood, log_likelihood, atol=1e-5)
-    np.testing.assert_allclose(sums, [distance, STEPS @ WEIGHTS], rtol=1e-5)

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxmt_kernels.align.ibm12 import model1_posteriors
 
 from jaxmt.profile.costs import Operations, cost_of
 from jaxmt_kernels.align.emissions import Emissions
@@ -14,13 +13,22 @@ from jaxmt_kernels.xla.fusion import fence
 FLOAT = 4
 
 
+def model1_posteriors(emissions):
+    prior = 1 / (emissions.states + 1)
+    joint = emissions.words * prior
+    total = jnp.where(
+        emissions.is_step, joint.sum(axis=1) + emissions.null * (1 / (emissions.states + 1)) + 1e-30, 1
+    )
+    return joint / total[:, None], jnp.log(total).sum(axis=0)
+
+
 def test_model_1():
     width, batch = 5, 3
     cells, steps, lengths = width * width * batch, width * batch, np.full(batch, width, np.int32)
     emissions = Emissions(
         np.ones((width, width, batch), np.float32), np.ones((width, batch), np.float32), lengths, lengths
     )
-    cost = cost_of(model1_posteriors.function, [emissions], "cpu")
+    cost = cost_of(model1_posteriors, [emissions], "cpu")
     priors, joint, sums, quotients = 2 * batch, cells, cells - steps, cells
     totals, logs = 3 * steps, steps + (steps - batch)
     assert cost.flops == priors + joint + sums + totals + quotients + logs

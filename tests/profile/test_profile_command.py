@@ -4,17 +4,17 @@ import json
 import jax
 import numpy as np
 import pytest
-from jaxmt_kernels.align.ibm12 import model1_posteriors
 
 import jaxmt
 from jaxmt.profile import measuring, timing
 from jaxmt.profile.generated import generated_pairs
 from jaxmt.profile.material import Material
-from jaxmt.profile.meters import METERS
 from jaxmt.profile.recording import recording
 from jaxmt.profile.workloads import record
 from jaxmt.text.files.writer import write_lines
-from jaxmt_kernels.align.emissions import Emissions
+from jaxmt_kernels.align.tiled.ibm12 import model1_posteriors
+from jaxmt_kernels.align.tiled.tiles import TiledEmissions
+from tests.kernels.tiled import Tiled
 
 
 @pytest.fixture(autouse=True)
@@ -32,19 +32,23 @@ def test_a_sweep_with_its_plot_trace_and_comparison(cli, tmp_path):
     report = json.loads(old.read_text())
     small, large = report["kernels"]
     assert [row["units"] for row in (small, large)] == [2, 8]
-    assert small["padding"] == 1 - 1 / small["shape"]["length"] ** 2
-    assert (large["flops"], large["bytes"]) == (4 * small["flops"], 4 * small["bytes"])
-    assert large["peak_bytes"] >= 2 * 4 * 8 * large["shape"]["length"] ** 2
+    assert 1 - large["padding"] == pytest.approx(4 * (1 - small["padding"]))
+    assert large["peak_bytes"] >= 2 * 4 * 64 * large["shape"]["tiles"]
     assert large["throughput"] == 8 / large["seconds"]
     assert large["check"] == {"agreement": 1, "passed": True}
     assert "model1_posteriors" in (tmp_path / "sweep.svg").read_text()
     (trace,) = (tmp_path / "trace").rglob("perfetto_trace.json.gz")
-    assert b"model1_posteriors batch 8" in gzip.decompress(trace.read_bytes())
+    assert b"sentences 8" in gzip.decompress(trace.read_bytes())
 
     large["throughput"] = 1e30
     old.write_text(json.dumps(report))
     *_, new, known = cli(*common, "--batches", "4,8", "--compare", old).out.splitlines()
     assert (new.split()[-1], known.split()[-1]) == ("new", "0.00×")
+
+    # As an earlier release wrote it.
+    large["shape"] = {"batch": 8, "length": 16}
+    old.write_text(json.dumps(report))
+    assert cli(*common, "--batches", "8", "--compare", old).out.split()[-1] == "0.00×"
 
 
 def test_on_a_corpus(cli, tmp_path):
@@ -80,7 +84,7 @@ def test_on_a_model(cli, tmp_path):
 
 
 def test_a_wrong_result_fails_the_check(cli, monkeypatch):
-    compile_anew = measuring.Call.compile
+    compile_anew = measuring.Call.lower
 
     def with_less_precision(call, platform):
         def rounded(*arrays):
@@ -88,28 +92,28 @@ def test_a_wrong_result_fails_the_check(cli, monkeypatch):
 
         if call.kernel is not model1_posteriors:
             return compile_anew(call, platform)
-        return jax.jit(rounded).lower(*call.arrays.values()).compile()
+        return jax.jit(rounded).lower(*call.arrays.values())
 
     found = record("ibm1", Material(40, 8))
     monkeypatch.setattr(measuring, "record", lambda *_: found)
-    monkeypatch.setattr(measuring.Call, "compile", with_less_precision)
+    monkeypatch.setattr(measuring.Call, "lower", with_less_precision)
     outcome = cli("profile", "ibm1", "--check")
     assert outcome.status == 1
     assert "FAILED" in outcome.out and "differ from the CPU: model1_posteriors" in outcome.err
 
 
 def test_recording_keeps_the_fullest_call_and_passes_over_traces():
-    def emissions(*lengths):
-        lengths = np.array(lengths, np.int32)
-        return Emissions(np.ones((4, 4, 2), np.float32), np.ones((4, 2), np.float32), lengths, lengths)
+    def arguments(*lengths):
+        tiled = Tiled.of_lengths([lengths, lengths], [1] * len(lengths))
+        ones = [[1]] * len(lengths)
+        return TiledEmissions(tiled.cells(ones), tiled.words(ones, 1)), tiled.arrays, np.int32(0)
 
     with recording(["model1_posteriors"]) as found:
-        jax.eval_shape(model1_posteriors, emissions(4, 4))
-        model1_posteriors(emissions(3, 2))
-        model1_posteriors(emissions(1, 0))
+        jax.eval_shape(model1_posteriors, *arguments(4, 4))
+        model1_posteriors(*arguments(3, 2))
+        model1_posteriors(*arguments(1))
     (only,) = found
-    assert (only.fullest, only.real, only.padded) == (13, 14, 64)
-    assert METERS[only.name].rebatched(only.call, 3)["emissions"].steps.tolist() == [3, 2, 3]
+    assert (only.fullest, only.real, only.padded) == (13, 14, 2 * 64 * 64)
 
 
 @pytest.mark.parametrize(

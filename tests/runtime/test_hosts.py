@@ -4,12 +4,21 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import chain
 
 import pytest
 
 from jaxmt.runtime import hosts
+from jaxmt.text import shared_numbering
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.files.writer import write_lines
+from jaxmt.text.numbering import Numbering
+from jaxmt.text.shards import StoredText
 
 # With its devices named, JAX looks for no cluster.
 ALONE = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_LOCAL_DEVICE_IDS": "0"}
@@ -86,6 +95,11 @@ def test_the_gpus_that_jax_gives_a_task_of_slurm(tasks, visible):
     program = f"""
 import jax
 from jaxmt.runtime import hosts
+from jaxmt.text import shared_numbering
+from jaxmt.text.corpus import Corpus
+from jaxmt.text.files.writer import write_lines
+from jaxmt.text.numbering import Numbering
+from jaxmt.text.shards import StoredText
 hosts.join("127.0.0.1:{free_port()}", None, None)
 print(jax.config.values["jax_cuda_visible_devices"])
 """
@@ -95,3 +109,39 @@ print(jax.config.values["jax_cuda_visible_devices"])
     assert (
         subprocess.check_output([sys.executable, "-c", program], env=variables, text=True).strip() == visible
     )
+
+
+def test_each_host_splits_its_own_share_and_all_get_the_whole_text(tmp_path, monkeypatch):
+    """Threads stand in for three hosts."""
+    lines = [" ".join(f"w{n % 7}{word}é" for word in range(n % 5)) for n in range(100)]
+    write_lines(tmp_path / "text", lines)
+    own, barrier, sent, split = threading.local(), threading.Barrier(3, timeout=60), {}, Counter()
+
+    def gathered(arrays):
+        sent[own.number] = arrays
+        barrier.wait()
+        found = [sent[host] for host in range(3)]
+        barrier.wait()
+        return found
+
+    def read(number):
+        own.number = number
+        stored = StoredText.read(tmp_path / "text", is_shared=True).rows(0, len(lines), 0)
+        return stored, shared_numbering.joined_shares(
+            Corpus.from_lines(lines[shared_numbering.own_share(100)])
+        )
+
+    expected, number = Corpus.from_lines(lines), Numbering.number
+    for name, value in {"gathered": gathered, "count": lambda: 3, "number": lambda: own.number}.items():
+        monkeypatch.setattr(hosts, name, value)
+    monkeypatch.setattr(shared_numbering, "_LINES_A_SHARE", 11)
+    monkeypatch.setattr(
+        Numbering, "number", lambda self, x: split.update([own.number] * len(x)) or number(self, x)
+    )
+    with ThreadPoolExecutor(3) as pool:
+        for text in chain.from_iterable(pool.map(read, range(3))):
+            assert (text.sentences.tolist(), text.vocabulary.words) == (
+                expected.sentences.tolist(),
+                expected.vocabulary.words,
+            )
+    assert sorted(split.values()) == [2 * 33, 2 * 33, 2 * 34]

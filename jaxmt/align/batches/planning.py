@@ -15,7 +15,6 @@ from jaxmt_kernels.align.tiled.tiles import BLOCK
 
 # A CPU skips what is empty, so its batches are only as full as nearly always fits at the first try.
 _CPU_FILL = 0.85
-_SHARE_OF_GAP_FILLED = 0.9
 # Work of fewer tiles is not shared out, and that of more batches for each worker evens out by itself.
 _LEAST_SHARED_TILES, _EVEN_BATCHES = 2048, 4
 _CPU_WORKERS = 2
@@ -84,7 +83,7 @@ def _packed(
             end = min(end - 1, end_within(ends[0], batch))
         if device.is_accelerator:
             left = room - [sums[end] - sums[first] for sums in ends]
-            left[0] = min(left[0], _SHARE_OF_GAP_FILLED * min(each.free for each in batch.shelves))
+            left[0] = min(left[0], *(each.free for each in batch.shelves))
             while left[0] > 0:
                 starts = [int(x.searchsorted(x[last] - size)) for x, size in zip(ends, left, strict=True)]
                 if isinstance(fuller := shelved(np.r_[first:end, max(end, *starts) : last]), PlannedBatch):

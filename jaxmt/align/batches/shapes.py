@@ -1,5 +1,6 @@
 """The sizes that the aligner's kernels are compiled for. They follow the device, and hardly the corpus."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ MAX_WORDS = 2048
 """The longest sentence that is aligned."""
 USUAL_WORD_ROWS = 1 << 16
 
-_LONGEST = SheetShape(*[MAX_WORDS // BLOCK] * 3)
+_MOST_BLOCKS = MAX_WORDS // BLOCK
 # A CPU's step stays in its first cache. An accelerator's is wide, as each round costs it launches.
 _CPU_SHEETS = (SheetShape(64, 256, 16), SheetShape(128, 128, 128))
-_ACCELERATOR_SHEETS = (SheetShape(32, 2048, 16),)
+_ACCELERATOR_SHEETS = (SheetShape(48, 1536, 32),)
 _CPU_CHUNK_TILES = 64
 _LIST_ITEMS, _CPU_CHUNK_ITEMS = 1 << 18, 1 << 12
 # A table that outgrows its size is compiled for again, and an accelerator has the memory to start large.
@@ -27,7 +28,7 @@ _FEW_WORD_ROWS = 1 << 10
 
 
 class BatchShape(NamedTuple):
-    """A batch has room for a sheet's tiles, and for half as many blocks a side. Only the HMM knows the sheet."""
+    """Room for a sheet's tiles, and for half as many blocks a side. Only the HMM knows the sheet."""
 
     sheet: SheetShape
     chunks: int
@@ -56,7 +57,10 @@ class TableShape(NamedTuple):
 def batch_shapes(device: Device) -> list[BatchShape]:
     """The first is the usual one. The others are for sentences that are too long for it."""
     usual = _ACCELERATOR_SHEETS if device.is_accelerator else _CPU_SHEETS
-    sheets = [*(sheet._replace(slots=max(sheet.slots >> device.halvings, 16)) for sheet in usual), _LONGEST]
+    sheets = [sheet._replace(slots=max(sheet.slots >> device.halvings, 32)) for sheet in usual]
+    # With as many tiles as the usual one where that can be, so that the other kernels are the same.
+    rounds = max(sheets[0].rounds * sheets[0].slots // _MOST_BLOCKS, _MOST_BLOCKS)
+    sheets.append(SheetShape(rounds, _MOST_BLOCKS, _MOST_BLOCKS))
     return [
         BatchShape(sheet, 1 if device.is_accelerator else sheet.rounds * sheet.slots // _CPU_CHUNK_TILES)
         for sheet in sheets
@@ -64,7 +68,7 @@ def batch_shapes(device: Device) -> list[BatchShape]:
 
 
 def table_shape(device: Device) -> TableShape:
-    items = min(_LIST_ITEMS, *(shape.cells for shape in batch_shapes(device)))
+    items = math.gcd(_LIST_ITEMS, *(shape.cells for shape in batch_shapes(device)))
     if not device.is_accelerator:
         return TableShape((items // _CPU_CHUNK_ITEMS, _CPU_CHUNK_ITEMS), _CPU_SLOTS, _LIST_ITEMS)
     slots = max(_ACCELERATOR_SLOTS >> device.halvings, _CPU_SLOTS)

@@ -41,7 +41,7 @@ class ShardText:
         partners: Sequence[Ragged] = (),
     ) -> None:
         self.bitext, self.first_line, self.lengths = bitext, first_line, bitext.lengths
-        self.tree_side, self.leaves = parses or (None, ())
+        self.tree_side, self.leaves = parses.side if parses else None, parses.leaves if parses else ()
         self.words, self.partners = [_as_int32(side.sentences) for side in bitext.sides], partners
         self.is_encoded = partners[0].lengths > 0 if partners else np.zeros(len(bitext), bool)
 
@@ -54,8 +54,8 @@ class ShardText:
     def marks(self) -> list[Ragged]:
         """For each side, the words' marks for `take_words`."""
         places, keys = [], []
-        for side in self.bitext.sides:
-            words, codes = side.sentences, spellings_of(side.vocabulary).codes
+        for words, corpus in zip(self.words, self.bitext.sides, strict=True):
+            codes = spellings_of(corpus.vocabulary).codes
             places.append(np.flatnonzero((codes > 0).take(words.values)))
             lines = words.offsets.searchsorted(places[-1], "right")
             keys.append(lines << 32 | codes[words.values[places[-1]]])

@@ -20,7 +20,7 @@ _CPU_CELLS, _ACCELERATOR_CELLS = 1 << 17, 1 << 20
 class SquareBatch(NamedTuple):
     """Pairs side by side, padded to one width. `by_word` gives any values by word as `position × pair`."""
 
-    index: Square
+    places: Square
     weights: np.ndarray
     by_word: Callable[[Ragged], jax.Array]
 

@@ -40,7 +40,7 @@ class Purpose(Enum):
 
 
 class Expectation(NamedTuple):
-    """Counts may come in several pieces. `states` is the best alignment, from a model that finds it on its way."""
+    """Counts may come in pieces. `states` is the best alignment, from a model that finds it on its way."""
 
     posteriors: TiledPosteriors
     counted: Sequence[Mapping[str, BatchCounts]] = ()

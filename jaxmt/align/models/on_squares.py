@@ -36,12 +36,12 @@ def on_squares(
     posteriors = TiledPosteriors(zeros(shape=emissions.words.shape), zeros(shape=(batch.shape.blocks,)))
     counted, states = [], None
     for square in squares_of(batch, direction):
-        emitted, by_word = to_square(emissions, by_state, by_step, square.index)
+        emitted, by_word = to_square(emissions, by_state, by_step, square.places)
         found = function(parameters | by_word, emitted, square)
         counted.append(found.counted)
         if found.posteriors is not None:
-            posteriors = put_posteriors(posteriors, found.posteriors, square.index)
+            posteriors = put_posteriors(posteriors, found.posteriors, square.places)
         if found.states is not None:
             states = zeros(shape=emissions.null.shape, dtype=np.int32) if states is None else states
-            states = put_best_states(states, found.states, square.index)
+            states = put_best_states(states, found.states, square.places)
     return Expectation(posteriors, counted, states)

@@ -18,6 +18,7 @@ from jaxmt.text.files.reader import display_name, read_lines, require_equal_leng
 from jaxmt.text.joined_pairs import JoinedFile
 from jaxmt.text.raw.casing import lowercased
 from jaxmt.text.raw.normalizing import plain
+from jaxmt.text.shared_numbering import joined_shares, own_share
 
 if TYPE_CHECKING:
     from jaxmt.text.raw.tokenizing import Tokenizer
@@ -102,13 +103,17 @@ class WrittenPairs:
 
         return list(map(Tokenizer, self.languages))
 
-    def bitext(self) -> Bitext:
-        return Bitext(self._words(0), self._words(1))
+    def bitext(self, is_shared: bool = False) -> Bitext:
+        """If the work `is_shared`, all hosts have to ask at once."""
+        if not is_shared:
+            return Bitext(*map(self._words, (0, 1), self.sides))
+        shares = (lines[own_share(len(lines))] for lines in self.sides)
+        return Bitext(*map(joined_shares, map(self._words, (0, 1), shares)))
 
-    def _words(self, side: int) -> Corpus:
+    def _words(self, side: int, lines: list[str]) -> Corpus:
         if not self.is_raw:
-            return Corpus.from_lines(self.sides[side])
-        tokens = self._tokenizers[side].split(Corpus.from_blocks([self.sides[side]])).text
+            return Corpus.from_lines(lines)
+        tokens = self._tokenizers[side].split(Corpus.from_blocks([lines])).text
         return tokens.respelled(lambda token: aligner_word(token, self.languages[side]))
 
     def placed(self, side: int, rows: Iterable[int]) -> list[Placed]:

@@ -1,4 +1,4 @@
-"""Reporting kernels, transfers and start-up to a ledger, from the hooks of `Kernel` and `runtime/transfer.py`."""
+"""Kernels, transfers and start-up go to a ledger, from the hooks of `Kernel` and `runtime/transfer.py`."""
 
 import time
 import weakref

@@ -1,4 +1,4 @@
-"""What a job would cost on an accelerator. It runs on the CPU at that device's sizes, and is compiled for it."""
+"""What a job would cost on an accelerator: it runs on the CPU at those sizes, and is compiled for it."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence

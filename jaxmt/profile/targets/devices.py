@@ -41,7 +41,7 @@ class Target(NamedTuple):
 
     platform: str
     memory: int
-    plugin: str
+    plugins: tuple[str, ...]
     topology: dict[str, str]
     compiler_options: dict[str, Any]
     environment: dict[str, str]
@@ -57,7 +57,7 @@ TARGETS = {
     "h100": Target(
         "cuda",
         60 << 30,
-        "jax_cuda12_plugin",
+        ("jax_cuda12_plugin", "jax_cuda13_plugin"),
         {"topology_name": "h100", "target_config": _H100, "topology": "1x1x1"},
         # Autotuning would run on the device.
         {"xla_gpu_autotune_level": 0},
@@ -67,7 +67,7 @@ TARGETS = {
     "v5e": Target(
         "tpu",
         16 << 30,
-        "libtpu",
+        ("libtpu",),
         {"topology_name": "v5e:2x2"},
         {},
         # Without these, libtpu asks a cloud's metadata service what machine it is on.
@@ -85,7 +85,7 @@ def absent_device(name: str) -> Any:
     """A device that can only be compiled for. Call before JAX has started: jobs then run on the CPU."""
     target = TARGETS[name]
     cure = f'Install it with `pip install ".[compile-{name}]"` in the jaxmt folder.'
-    if find_spec(target.plugin) is None:
+    if not any(map(find_spec, target.plugins)):
         raise InputError(f"--compile-for {name} needs that device's compiler. {cure}")
     # Those of all targets, because JAX looks at every plugin that is installed.
     for each in TARGETS.values():

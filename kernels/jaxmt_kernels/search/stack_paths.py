@@ -22,8 +22,8 @@ class Arcs(NamedTuple):
     score: Float[Array, "..."]
 
 
-def _used_words(words_left: Int[Array, "word lane"]) -> Int[Array, " lane"]:
-    return (words_left > 0).sum(axis=0)
+def _used_words(words_left: Int[Array, "word lane"]) -> Int[Array, ""]:
+    return (words_left > 0).sum(axis=0).max()
 
 
 @partial(fenced_jit, one_thread=True)

@@ -70,7 +70,11 @@ class Call:
         kernel, names, static = self.kernel, list(self.arrays), self.static
 
         def of_arrays(*arrays: Any) -> Any:
-            return kernel.function(**dict(zip(names, arrays, strict=True)), **static)
+            results = kernel.function(**dict(zip(names, arrays, strict=True)), **static)
+            # A weakly typed result would make the next kernel compile once more.
+            return jax.tree.map(
+                lambda each: jax.lax.convert_element_type(each, jax.typeof(each).dtype), results
+            )
 
         of_arrays.__name__ = self.name
         return of_arrays
@@ -164,7 +168,7 @@ class Kernel:
         self._cpu_options, self._static, self._signature = cpu_options, static, inspect.signature(function)
         self.donated = [list(self._signature.parameters)[place] for place in donated]
         self.nested = jax.jit(function, static_argnames=static)
-        self._executables: dict[tuple, Executable] = {}
+        self.executables: dict[tuple, Executable] = {}
         self._locks: dict[tuple, threading.Lock] = {}
 
     def options_for(self, platform: str) -> dict[str, Any]:
@@ -194,11 +198,11 @@ class Kernel:
     def executable(self, call: Call) -> Executable:
         device = call.device
         key = call.shapes, device, jax.config.jax_enable_x64  # type: ignore[attr-defined]
-        if key not in self._executables:
+        if key not in self.executables:
             with self._locks.setdefault(key, threading.Lock()):
-                if key not in self._executables:
-                    self._executables[key] = Executable(call, device)
-        return self._executables[key]
+                if key not in self.executables:
+                    self.executables[key] = Executable(call, device)
+        return self.executables[key]
 
 
 @functools.cache

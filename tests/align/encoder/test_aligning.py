@@ -48,9 +48,9 @@ def corpus(tmp_path):
 def encoded_sentences(monkeypatch):
     counts, states = [], Encoder.states
 
-    def counted(self, sentences, advance):
+    def counted(self, sentences, *others):
         counts.append(len(sentences))
-        return states(self, sentences, advance)
+        return states(self, sentences, *others)
 
     monkeypatch.setattr(Encoder, "states", counted)
     return counts

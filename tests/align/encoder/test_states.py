@@ -8,6 +8,7 @@ import pytest
 from jaxmt.align.encoder.model import load_encoder
 from jaxmt.align.encoder.packing import packed
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.runtime.devices import Device
 from jaxmt.text.files.writer import write_lines
 from tests.align.encoder import tiny
 
@@ -41,7 +42,7 @@ def random_sentences(lengths):
 
 
 def states_of(encoder, sentences):
-    slots, places = encoder.states(sentences)
+    slots, places = encoder.states(sentences, Device())
     return sentences.with_values(np.asarray(slots)[places])
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from jaxmt.decode.chart import batching
-from jaxmt.runtime.devices import assuming_device_memory
+from jaxmt.runtime.devices import Device
 
 
-def planned(lengths):
-    return batching.batches(np.array(lengths), np.where(np.array(lengths) > 16, 64, 384), 20)
+def planned(lengths, memory=None):
+    return batching.batches(np.array(lengths), np.where(np.array(lengths) > 16, 64, 384), 20, Device(memory))
 
 
 @pytest.mark.parametrize("threads", [1, 3, 16])
@@ -31,8 +31,7 @@ def test_idle_threads_get_a_batch_only_if_it_fills_its_lanes(monkeypatch):
 def test_an_accelerators_batches_grow_with_the_input_and_ignore_threads(monkeypatch):
     monkeypatch.setattr(batching, "worker_count", lambda: 16)
     (on_cpu,) = planned([1])
-    with assuming_device_memory(60 << 30):
-        found = [planned([5] * count) for count in (1, 200, 4000)]
+    found = [planned([5] * count, 60 << 30) for count in (1, 200, 4000)]
     assert [[(batch.cells, batch.lanes) for batch in own] for own in found] == [
         [(on_cpu.cells * factor, on_cpu.lanes * factor)] for factor in (1, 4, 32)
     ]

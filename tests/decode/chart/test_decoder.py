@@ -23,10 +23,11 @@ from jaxmt.lm.arpa import arpa_lines, read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
-from jaxmt.runtime.devices import assuming_device_memory
+from jaxmt.runtime.devices import Device, assuming
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.writer import write_lines
-from jaxmt_kernels.xla.compiling import observed
+from jaxmt_kernels.xla.kernel import observed
+from tests.kernels.tiled import forms_of
 
 # One compiled shape serves all tests here. It is wide enough for sentences with up to `MOST` derivations.
 WIDE = {"pop_limit": 1024, "cell_size": 128, "options_per_phrase": 0, "labels_per_rule": 0}
@@ -372,24 +373,37 @@ def test_a_translation_does_not_depend_on_its_batchs_size(tmp_path):
     toy = Toy(42, tmp_path)
     crowded(toy, tmp_path, is_labelled=False)
     lines = [toy.text("aaabbbc", length) for length in (22, 3, 25, 12, 30)]
-    decoder = ChartDecoder(toy.model, SearchSettings())
 
     def decoded(lines):
-        found = decoder.decode(Corpus.from_lines(lines), np.delete(toy.weights, -3), 5)
+        found = ChartDecoder(toy.model, SearchSettings()).decode(
+            Corpus.from_lines(lines), np.delete(toy.weights, -3), 5
+        )
         return list(zip(found.text().lines(), found.scores.tolist(), strict=True))
 
     alone, lanes = [row for line in lines for row in decoded([line])], set()
-    with assuming_device_memory(8 << 30), observed(lambda call: lanes.add(call.static.get("lanes", 0))):
+    with assuming(Device(8 << 30)), observed(lambda call: lanes.add(call.static.get("lanes", 0))):
         assert decoded(lines * 20) == alone * 20
     assert max(lanes) == 64
 
 
 def test_one_word_moves_few_bytes_on_a_large_device(tmp_path):
     toy, calls = Toy(43, tmp_path), []
-    decoder = toy.decoder()
-    with assuming_device_memory(60 << 30), observed(calls.append):
+    with assuming(Device(60 << 30)):
+        decoder = toy.decoder()
+    with observed(calls.append):
         decoder.decode(Corpus.from_lines(["a"]), toy.weights, 10)
     calls = [call for call in calls if call.kernel.__name__ != "score_text"]
     arrays = jax.tree.leaves([call.arrays for call in calls])
     assert sum(array.nbytes for array in arrays if isinstance(array, np.ndarray)) < 1 << 15
     assert {call.static["size"] for call in calls if call.kernel.__name__ == "take_hyperedges"} == {128}
+
+
+@pytest.mark.slow
+def test_an_accelerators_form_of_cube_pruning_finds_the_same(tmp_path):
+    toy = Toy(44, tmp_path)
+    text = Corpus.from_lines([toy.text("aaabbbc", length) for length in (2, 4, 5, 6)])
+    expected = toy.decoder().decode(text, toy.weights, 10)
+    with forms_of("cuda"):
+        found = toy.decoder().decode(text, toy.weights, 10)
+    assert len(found) > len(text)
+    np.testing.assert_allclose(found.scores, expected.scores, atol=1e-4)

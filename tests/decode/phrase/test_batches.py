@@ -13,10 +13,10 @@ from jaxmt.decode.phrase.model import target_log_probabilities
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.lm.model import LanguageModel
 from jaxmt.profile.targets.devices import TARGETS
-from jaxmt.runtime.devices import assuming_device_memory
+from jaxmt.runtime.devices import Device, assuming
 from jaxmt.runtime.resources import limited
 from jaxmt.text.corpus import Corpus
-from jaxmt_kernels.xla.compiling import observed
+from jaxmt_kernels.xla.kernel import observed
 from tests.decode.phrase.test_decoder import WIDE, Toy
 
 
@@ -47,8 +47,7 @@ def assert_same(found, expected):
     ],
 )
 def test_batches_are_as_few_and_as_small_as_the_input_allows(memory, lengths, lanes):
-    with assuming_device_memory(memory):
-        batches = pack(np.arange(len(lengths)), np.array(lengths))
+    batches = pack(np.arange(len(lengths)), np.array(lengths), Device(memory))
     assert [batch.lanes for batch in batches] == lanes
     assert sorted(row for batch in batches for row in batch.rows) == list(range(len(lengths)))
     for batch in batches:
@@ -61,7 +60,7 @@ def test_batches_are_as_few_and_as_small_as_the_input_allows(memory, lengths, la
 def test_an_accelerator_gets_little_for_one_word_and_finds_what_a_cpu_finds(toy):
     text, calls = some_text(toy, 30, 40), []
     expected = toy.decoder(stack_size=1).decode(text, toy.weights, 5)
-    with assuming_device_memory(TARGETS["h100"].memory):
+    with assuming(Device(TARGETS["h100"].memory)):
         decoder = toy.decoder(stack_size=1)
         assert_same(decoder.decode(text, toy.weights, 5), expected)
         with observed(calls.append):

@@ -95,7 +95,7 @@ def list_cells(
     blocks: Int[Array, "side chunk tile"],
     shape: tuple[int, int],
 ) -> PairList:
-    """The `nonzero_cells` from the `first` on, as many as fit the shape, with the labels of their two words."""
+    """The `nonzero_cells` from the `first` on, as many as fit the shape, by the labels of their words."""
     left = jnp.minimum(size - first, shape[0] * shape[1])
 
     def of_chunk(_: None, start: Array) -> tuple[None, tuple]:
@@ -109,4 +109,5 @@ def list_cells(
         return None, (jnp.where(is_item, source, NO_WORD), target, [take(x.ravel(), cells) for x in values])
 
     starts = lax.iota(jnp.int32, shape[0]) * shape[1]
-    return PairList(*scan_used(of_chunk, None, starts, -(-left // shape[1]))[1], left[None])
+    source, target, counts = scan_used(of_chunk, None, starts, -(-left // shape[1]))[1]
+    return PairList(source, target, counts, left[None])

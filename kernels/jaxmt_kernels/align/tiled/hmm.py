@@ -145,7 +145,7 @@ def _sum_up_to(weights: Float[Array, " place"], count: Int[Array, "..."]) -> Flo
 
 
 def _forward(chain: Chain, words: Array, widest: int) -> tuple[OnSheet, Scales, Array, Array]:
-    """`entered` and `scales` of the `Flow`, and after each round the mass and the log of the scales so far."""
+    """`Flow.entered` and `Flow.scales`, and after each round the mass and the log of the scales so far."""
     matrix, slots = window_matrix(chain.far), chain.sheet.rounds.shape[2]
 
     def of_round(carry: tuple[States, BySlot], fields: Array) -> tuple[tuple[States, BySlot], tuple]:

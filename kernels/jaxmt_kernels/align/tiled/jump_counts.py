@@ -4,7 +4,7 @@ import functools
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxmt_kernels.align.emissions import EXACT
 from jaxmt_kernels.align.hmm import DISTANCES, KINDS, NEAR, NEAR_INDEX, REACH, Jumps
@@ -53,7 +53,7 @@ def count_tiled_jumps(
     )
 
 
-def _sum_by_distance(values: Array, index: ArrayLike) -> Float[Array, " distance"]:
+def _sum_by_distance(values: Array, index: Int[Array, "..."]) -> Float[Array, " distance"]:
     is_here = jnp.clip(index, 0, DISTANCES - 1).ravel() == lax.iota(jnp.int32, DISTANCES)[:, None]
     return jnp.matmul(is_here.astype(jnp.float32), values.ravel(), precision=EXACT)
 

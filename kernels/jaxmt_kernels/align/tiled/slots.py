@@ -17,8 +17,8 @@ from jaxmt_kernels.xla.indexing import take
 _AROUND = 2
 """From further slots than these on either side, every jump is beyond `REACH`."""
 _OFFSETS = range(-_AROUND, _AROUND + 1)
-# Two rounds of so many terms reach across the longest sentence.
-_TERMS = 16
+# A sum of more terms than the first is made in two rounds. Those of the second reach across any sentence.
+_MOST_TERMS, _TERMS = 32, 16
 
 _SOURCES = np.append(
     np.arange(-_AROUND * BLOCK, (_AROUND + 1) * BLOCK), [-4 * BLOCK] + [4 * BLOCK] * (BLOCK - 1)
@@ -61,7 +61,7 @@ class Neighbours:
     def __init__(self, values: States, slots: Slots, widest: int) -> None:
         self._slots, self._padded = slots, _padded(values, _AROUND)
         self._flat = fence(self._padded.ravel())
-        own, last = self.moved(0).sum(axis=1), min(widest - 1, _AROUND + _TERMS)
+        own, last = self.moved(0).sum(axis=1), widest - 1 if widest <= _MOST_TERMS else _AROUND + _TERMS
         left, right = range(-last, -_AROUND), range(_AROUND + 1, last + 1)
         if widest - 1 == last:
             self.left, self.right, self._around = slots.sum_at(own, left, right, _OFFSETS)
@@ -98,13 +98,13 @@ class Neighbours:
         return fence(functools.reduce(lax.add, terms))
 
     def window(self) -> Float[Array, "slot column"]:
-        """For each slot, the values of its sentence in the slots around it, then the two sums beyond, and zeros."""
+        """For each slot: its sentence's values in the slots around it, the two sums beyond, and zeros."""
         slot, state = lax.iota(jnp.int32, len(self.left)), lax.iota(jnp.int32, BLOCK)
         beyond = fence(self.left[:, None] * (state == 0) + self.right[:, None] * (state == 1))
         # Row 0 is empty.
         rows = [jnp.where(self._slots.has(n), slot + _AROUND + n, 0) for n in _OFFSETS]
-        rows = jnp.stack([*rows, slot + len(self._padded)], axis=1)
-        return take(jnp.concatenate([self._padded, beyond]), rows).reshape(len(slot), -1)
+        index = jnp.stack([*rows, slot + len(self._padded)], axis=1)
+        return take(jnp.concatenate([self._padded, beyond]), index).reshape(len(slot), -1)
 
 
 def window_matrix(weights: Float[Array, " distance"]) -> Float[Array, "column state"]:

@@ -1,4 +1,4 @@
-"""Between tiles and the square arrays of `align/emissions.py`, for models that need a sentence in one piece."""
+"""Between tiles and the squares of `align/emissions.py`, for models that need a sentence in one piece."""
 
 import functools
 from collections.abc import Mapping

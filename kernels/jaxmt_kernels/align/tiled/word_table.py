@@ -1,7 +1,7 @@
 """All that emissions need of each word, in one table, so that one gather gets it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -61,7 +61,7 @@ def word_table(
     """
     both = [hashes(ids, number, jnp.stack(spans)) for number in (0, 1)]
     rarity, null = lexical.word_lifts(counts)
-    columns = [ids, *(jnp.where(side == 0, *pair) for pair in zip(*both, strict=True))]
+    columns: list[Any] = [ids, *(jnp.where(side == 0, *pair) for pair in zip(*both, strict=True))]
     columns += [counts.linked.T, rarity.T, null[:, None]]
     if spellings is not None:
         signatures, codes = spellings
