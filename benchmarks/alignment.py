@@ -51,16 +51,23 @@ def aligned(folders: Folders, corpus: str, *flags: object, cache: str = "") -> t
     return links, run_process([*JAXMT, "align", *sides(folders, corpus), *flags, "-o", links], environment)
 
 
+def _eflomal(folders: Folders, corpus: str) -> Cost:
+    """Its links are `forward` and `reverse` in the scratch folder."""
+    source, target = sides(folders, corpus)
+    flags = ["-s", source, "-t", target, "-f", folders.scratch / "forward", "-r", folders.scratch / "reverse"]
+    return run_process(
+        [sys.executable, Path(sys.executable).with_name("eflomal-align"), *flags, "--overwrite"]
+    )
+
+
 def _beside_eflomal(folders: Folders, corpus: str) -> None:
     forward, reverse, merged = (folders.scratch / name for name in ("forward", "reverse", "merged"))
-    source, target = sides(folders, corpus)
-    flags = ["-s", source, "-t", target, "-f", forward, "-r", reverse, "--overwrite"]
-    peer = run_process([sys.executable, Path(sys.executable).with_name("eflomal-align"), *flags])
+    peer = _eflomal(folders, corpus)
     run_process([*JAXMT, "symmetrize", forward, reverse, "-c", "intersect", "-o", merged])
     best = min(aer(folders, corpus, links) for links in (merged, forward, reverse))
     rows: list[list[object]] = [["eflomal", best, *peer, ""]]
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("cold cache", "warm cache", "warm cache"):
+        for name in ("empty cache", "again", "again"):
             links, cost = aligned(folders, corpus, cache=cache)
             rows.append([f"jaxmt, {name}", aer(folders, corpus, links), *cost, peer.seconds / cost.seconds])
     print_table(corpus, ["", "AER", "Seconds", "GB", "Times as fast"], rows)
@@ -77,13 +84,14 @@ def hansards(folders: Folders) -> None:
 
 
 def xlwa(folders: Folders) -> None:
-    """The four small corpora, one after another with one cache that starts cold."""
+    """The four small corpora, each with an empty cache and again, beside eflomal's default setting."""
     rows: list[list[object]] = []
-    with tempfile.TemporaryDirectory() as cache:
-        for corpus, peer in XLWA.items():
-            links, cost = aligned(folders, corpus, cache=cache)
-            rows.append([corpus, aer(folders, corpus, links), peer, cost.seconds])
-    print_table("XL-WA", ["", "AER", "eflomal's best", "Seconds"], rows)
+    for corpus, best in XLWA.items():
+        peer = _eflomal(folders, corpus)
+        with tempfile.TemporaryDirectory() as cache:
+            (_, cold), (links, warm) = (aligned(folders, corpus, cache=cache) for _ in range(2))
+        rows.append([corpus, aer(folders, corpus, links), best, cold.seconds, warm.seconds, peer.seconds])
+    print_table("XL-WA", ["", "AER", "eflomal's best", "Empty cache, s", "Again, s", "eflomal, s"], rows)
 
 
 def _crossing_share(links: Links, trees: Trees) -> float:

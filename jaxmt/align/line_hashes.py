@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.runtime.chunking import chunks
+from jaxmt.runtime.chunking import cached_chunks
 from jaxmt.text.bitext import Bitext
-
-_BYTES_A_WORD = 40
 
 
 def line_hashes(fields: Sequence[Ragged]) -> np.ndarray:
@@ -21,7 +19,7 @@ def pair_hashes(bitext: Bitext) -> np.ndarray:
 
 def _hashes(field: Ragged, salt: int) -> np.ndarray:
     sums = [np.zeros(0, np.int64)]
-    for chunk in chunks(field, _BYTES_A_WORD):
+    for chunk in cached_chunks(field):
         mixed = (chunk.column_of_values() + (salt + 1 << 16) << 32 | chunk.values).view(np.uint64)
         for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
             mixed *= np.uint64(factor)

@@ -18,7 +18,7 @@ Part = TypeVar("Part")
 _CHUNKS_SHARE, _WAITING_SHARE = 1 / 8, 1 / 16
 # Larger chunks are no faster.
 _MOST_CHUNK_BYTES = 256 << 20
-_MOST_CACHED_ITEMS = 200_000
+_MOST_CACHED_ITEMS, _CACHED_WORDS = 200_000, 1 << 15
 _BYTES_PER_COUNTED_WORD = 64
 
 
@@ -56,6 +56,15 @@ def sliced(text: Ragged, rows: slice) -> Ragged:
 
 def chunks(text: Ragged, bytes_per_word: int) -> Iterator[Ragged]:
     return (sliced(text, rows) for rows in row_chunks(text, bytes_per_word))
+
+
+def cached_chunks(text: Ragged) -> Iterator[Ragged]:
+    """Chunks whose temporaries stay in the processor's cache."""
+    first = 0
+    while first < len(text):
+        rows = rows_from(text, first, _CACHED_WORDS)
+        yield sliced(text, rows)
+        first = rows.stop
 
 
 def word_counts(text: Ragged, words: int) -> np.ndarray:

@@ -16,8 +16,8 @@ from jaxmt.align.models import MODELS
 from jaxmt.align.settings import Stage
 from jaxmt.arrays.ragged import offsets_of
 
-_WHOLE_CELLS = 4_000_000
-"""A corpus up to this size is one part."""
+_SMALL_CELLS, _WHOLE_CELLS = 1_500_000, 4_000_000
+"""A corpus up to the first size gets all of its models' iterations, and up to the second it is one part."""
 _SEED_CELLS, _MOST_PART_CELLS = 1_000_000, 64_000_000
 _SAMPLE_CELLS, _SAMPLE_SHARE = 8_000_000, 1 / 8
 _LEAST_VISITED_CELLS = 8_000_000
@@ -68,13 +68,14 @@ def visits(stages: Sequence[Stage], parts: Sequence[Part], is_first: bool) -> li
     Only the first visits keep every count, however small: an untrained model has no others.
     """
     order, everything = [], list(range(len(parts)))
+    is_small = len(parts) == 1 and parts[0].cells <= (_SMALL_CELLS if is_first else _SEED_CELLS)
     for number, stage in enumerate(stages):
         is_last = number + 1 == len(stages)
         if not parts or not (is_first or is_last):
             continue
         if stage.iterations is not None:
             chosen = everything * stage.iterations
-        elif len(parts) == 1 and (is_first or parts[0].cells <= _SEED_CELLS):
+        elif is_small:
             chosen = [0] * MODELS[stage.model].iterations
         elif not is_first:
             chosen = everything
@@ -82,10 +83,10 @@ def visits(stages: Sequence[Stage], parts: Sequence[Part], is_first: bool) -> li
             chosen = [0] * _START_VISITS
         else:
             chosen = [0] * (_SEED_VISITS if number else _START_VISITS + _SEED_VISITS) + everything[1:]
-            chosen += _revisited(parts)
+            chosen += _revisited(parts) if len(parts) > 1 else [0]
         order += [(number, part) for part in chosen]
     of_seed = [at for at, (_, part) in enumerate(order) if part == 0 and is_first]
-    complete = of_seed if len(parts) == 1 else of_seed[: _START_VISITS + _SEED_VISITS - 1]
+    complete = of_seed if is_small else of_seed[: _START_VISITS + _SEED_VISITS - 1]
     return [Visit(*visit, 0 if at in complete else LEAST_COUNT) for at, visit in enumerate(order)]
 
 

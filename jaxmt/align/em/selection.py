@@ -12,14 +12,13 @@ from jaxmt.align.batches.shard_text import ShardText
 from jaxmt.align.line_hashes import line_hashes
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import run_starts
-from jaxmt.runtime.chunking import chunks
+from jaxmt.runtime.chunking import cached_chunks
 from jaxmt.text.bitext import FIT, PairLimits
 from jaxmt.text.shards import Shards
 
 # Of a larger corpus, the sample grows with the square root of its cells.
 _UNSAMPLED_CELLS = 20_000_000
-_LINES_A_WORD = 3
-_BYTES_A_WORD = 40
+_LINES_A_WORD = 2
 _LOT_BITS = 24
 
 
@@ -79,7 +78,7 @@ def _least_counts(sentences: Ragged, counts: np.ndarray) -> np.ndarray:
     most = counts.max()
     return np.concatenate(
         [
-            np.minimum.reduceat(np.append(counts[chunk.values], most), chunk.offsets[:-1])
-            for chunk in chunks(sentences, _BYTES_A_WORD)
+            np.minimum.reduceat(np.append(counts.take(chunk.values), most), chunk.offsets[:-1])
+            for chunk in cached_chunks(sentences)
         ]
     )

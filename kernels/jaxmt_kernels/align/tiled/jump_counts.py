@@ -3,6 +3,7 @@
 import functools
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -12,10 +13,10 @@ from jaxmt_kernels.align.jump_counts import JumpCounts
 from jaxmt_kernels.align.tiled.hmm import Flow
 from jaxmt_kernels.align.tiled.sheets import Round, SheetShape, at_places
 from jaxmt_kernels.align.tiled.slots import WINDOW_DISTANCES, Neighbours, States, window_matrix
-from jaxmt_kernels.align.tiled.tiles import BLOCK, Batch, Side, TiledEmissions
+from jaxmt_kernels.align.tiled.tiles import BLOCK, Batch, TiledEmissions
 from jaxmt_kernels.xla.compiling import tuned_jit
 from jaxmt_kernels.xla.fusion import fence
-from jaxmt_kernels.xla.indexing import IN_RANGE, take
+from jaxmt_kernels.xla.indexing import IN_RANGE, sum_at, take
 from jaxmt_kernels.xla.loops import row_of, scan_used
 
 
@@ -34,28 +35,38 @@ def count_tiled_jumps(
     weights = take(batch.weights, states.pair)[:, None]
     by_state, arriving, passed = _jumps_taken(flow, emissions.words, links, weights, shape.widest)
     *leaving, first = (each * states.is_word for each in by_state)
-    visits, targets = fence(sum(leaving) * chain.leaving().far), fence(_targets_by_distance(states))
-    predicted = fence(
-        [visits * x for x in (*chain.leaving().near, jnp.matmul(targets, chain.far, precision=EXACT))]
+    visits, by_kind = sum(leaving), chain.leaving()
+    far_visits = fence(visits * by_kind.far)
+    predicted = [far_visits * share for share in by_kind.near]
+    by_word = fence(jnp.stack(fence([*leaving, *predicted, jnp.maximum(visits - sum(predicted), 0)])))
+    by_word = by_word.reshape(2, KINDS, *first.shape)
+
+    before, after = states.positions, states.length - 1 - states.positions
+    values = jnp.stack([first, flow.last * weights, far_visits, far_visits])
+    index = (
+        jnp.clip(jnp.stack([before, after] * 2), 0, DISTANCES - 1) + DISTANCES * np.arange(4)[:, None, None]
     )
-    factors = jnp.where(states.is_word, jumps.leaving.swapaxes(0, 1), 1)
-    by_word = fence(jnp.stack([jnp.stack(fence(leaving)), fence(jnp.stack(predicted))]))
-    exposure = jnp.matmul(visits.ravel(), targets.reshape(-1, DISTANCES), precision=EXACT)
-    far = _sum_by_distance(passed, WINDOW_DISTANCES)[::-1] * chain.far
+    first, last, by_before, by_after = sum_at(4 * DISTANCES, index, values).reshape(4, -1)
+    # A jump is open to the states with so many before or after them, and the farthest once for each beyond.
+    reaching = (
+        np.tri(DISTANCES, dtype=np.float32).T[1:REACH] * jnp.stack([by_before, by_after])[:, None]
+    ).sum(axis=2)
+    farthest = (jnp.maximum(jnp.stack([before, after]) - REACH + 1, 0) * far_visits).sum(axis=(1, 2))
+    exposure = jnp.concatenate(
+        [farthest[:1], reaching[0, ::-1], far_visits.sum()[None], reaching[1], farthest[1:]]
+    )
+
+    far = sum_at(DISTANCES, WINDOW_DISTANCES, passed)[::-1] * chain.far
     of_near = by_word[:, :-1].sum(axis=(2, 3)).at[1].divide(jumps.distance[NEAR_INDEX])
+    factors = jnp.where(states.is_word, jumps.leaving.swapaxes(0, 1), 1)
     return JumpCounts(
         distance=jnp.stack([far, exposure]).at[:, NEAR_INDEX[0] : NEAR_INDEX[-1] + 1].set(of_near),
-        first=_sum_by_distance(first, states.positions),
-        last=_sum_by_distance(flow.last * weights, states.length - 1 - states.positions),
-        leaving=jnp.stack([by_word[0], by_word[1] / factors]),
+        first=first,
+        last=last,
+        leaving=by_word / jnp.where(np.arange(2)[:, None, None, None] > 0, factors, 1),
         arriving=arriving.swapaxes(0, 1),
         pairs=None,
     )
-
-
-def _sum_by_distance(values: Array, index: Int[Array, "..."]) -> Float[Array, " distance"]:
-    is_here = jnp.clip(index, 0, DISTANCES - 1).ravel() == lax.iota(jnp.int32, DISTANCES)[:, None]
-    return jnp.matmul(is_here.astype(jnp.float32), values.ravel(), precision=EXACT)
 
 
 def _jumps_taken(
@@ -100,11 +111,3 @@ def _jumps_taken(
     inputs = chain.sheet.rounds, flow.entered, flow.scales
     (_, _, arriving, passed), by_state = scan_used(of_round, start, inputs, chain.sheet.used)
     return [at_places(each, chain.sheet.ends) for each in by_state], arriving, passed
-
-
-def _targets_by_distance(states: Side) -> Float[Array, "block state distance"]:
-    """How many states of its sentence lie at each distance from a state."""
-    distance = lax.iota(jnp.int32, DISTANCES) - REACH
-    before, after = states.positions[..., None], (states.length - 1 - states.positions)[..., None]
-    beyond = jnp.maximum(jnp.where(distance < 0, before, after) - jnp.abs(distance) + 1, 0)
-    return jnp.where(jnp.abs(distance) == REACH, beyond, beyond > 0).astype(jnp.float32)
