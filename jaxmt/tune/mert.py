@@ -1,6 +1,6 @@
 """Minimum error rate training on merged n-best lists (Och, 2003)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,12 @@ class LineSearch:
         self._pieces = _USUAL_PIECES
 
     def __call__(self, points: np.ndarray, directions: np.ndarray) -> LineOptima:
-        lines: Any = points.astype(np.float32), directions.astype(np.float32)
+        (features, is_candidate), lines = (
+            self._arrays,
+            (points.astype(np.float32), directions.astype(np.float32)),
+        )
         while True:
-            start, candidate = to_host(upper_envelopes(*self._arrays, *lines, pieces=self._pieces))
+            start, candidate = to_host(upper_envelopes(features, is_candidate, *lines, self._pieces))
             if np.isposinf(start[-1]).all():
                 break
             self._pieces *= 2

@@ -189,14 +189,11 @@ def test_a_callers_settings_and_functions_stay_its_own(tmp_path):
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
-    expected = run(**theirs)
-    assert (
-        "score_text" in names("ours")
-        and "callers_own" not in names("ours")
-        and "callers_own" in names("theirs")
-    )
+    expected = run()
+    assert "score_text" in names("ours") and "callers_own" not in names("ours")
+    assert run(**theirs) == expected
+    assert "score_text" in names("theirs/jaxmt") and "callers_own" not in names("theirs/jaxmt")
     # What JAX loads from its own cache would be stored without its code, and fail in the next process.
-    for file in (tmp_path / "ours" / "kernels").iterdir():
+    for file in (tmp_path / "theirs" / "jaxmt").iterdir():
         file.unlink()
-    assert run(**theirs) == expected and "score_text" not in names("ours")
-    assert run() == expected and "score_text" in names("ours")
+    assert run(**theirs) == expected and "score_text" not in names("theirs/jaxmt")

@@ -168,7 +168,6 @@ class EStep:
             return
         counted = [each.pairs for each in found]
         count = hosts.greatest(max(each.list_count for each in counted))
-        # Entries are listed beside their tables, which may be on any device.
         own_lists: Iterable[Sequence[PairList]] = zip(*(x.lists(count=count) for x in counted), strict=True)
         for lists in map(collectives.all_gathered, own_lists):
             on_each_device(lambda own: own[0].add(own[1]), list(zip(self.pairs, lists, strict=True)))

@@ -45,12 +45,12 @@ class Call:
 
     @property
     def device(self) -> jax.Device:
-        """Where it runs: as in `jax.jit`, beside a committed array, or else on the default device."""
-        if len(devices := _local_devices()) > 1:
-            for leaf in self._leaves:
-                if getattr(leaf, "committed", False):
-                    return next(iter(leaf.devices()))
-        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+        """Where it runs: beside a committed array, on this thread's default device, or beside any array."""
+        chosen, devices = jax.config.jax_default_device, _local_devices()  # type: ignore[attr-defined]
+        if len(devices) > 1:
+            placed = [leaf for leaf in self._leaves if isinstance(leaf, jax.Array)]
+            for leaf in [leaf for leaf in placed if leaf.committed] or placed * (chosen is None):
+                return next(iter(leaf.devices()))
         return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen or devices[0]
 
     def with_arrays(self, arrays: dict[str, Any]) -> "Call":
