@@ -212,3 +212,15 @@ def test_an_unwritable_cache_is_no_error(cli, texts, tmp_path):
     environment = os.environ | {"JAXMT_CACHE": str(tmp_path / "arpa" / "cache")}
     found = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert (found.returncode, found.stderr) == (0, "")
+
+
+@pytest.mark.slow
+def test_a_compiled_model_translates_its_sample_without_compiling(texts, trained, tmp_path):
+    def kernels_after(*words):
+        command = [sys.executable, "-m", "jaxmt", *words, trained, "-i", texts / "test.es"]
+        environment = os.environ | {"JAXMT_CACHE": str(tmp_path)}
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        return sorted(path.name for path in (tmp_path / "kernels").iterdir())
+
+    compiled = kernels_after("compile")
+    assert compiled and kernels_after("decode") == compiled
