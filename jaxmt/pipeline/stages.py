@@ -25,6 +25,8 @@ _UNUSED_SOURCE = {
     "links": (*_DECODING, "search", "rules"),
     **dict.fromkeys(["phrases", "rules", "blocks"], _DECODING),
 }
+# Its sums differ in their last bits between devices and releases, and a model rests only on its links.
+_ALIGNER = "links/aligner/"
 
 
 def file_digest(path: PathLike) -> str:
@@ -60,6 +62,7 @@ class Stages:
         return self.digests.keys() <= self.earlier.settings.get("stages", {}).keys() and all(
             name in self.earlier.arrays and np.array_equal(array, self.earlier.arrays[name])
             for name, array in self.arrays.items()
+            if not name.startswith(_ALIGNER)
         )
 
     def run(self, name: str, description: str, inputs: list[object], compute: Callable[[], Arrays]) -> Arrays:

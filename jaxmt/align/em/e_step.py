@@ -32,7 +32,7 @@ Cache = dict[int, OwnCounts]
 """What each batch has added to the counts."""
 
 # A float32 does not notice a small count once it is large. So counts start from zero for each run of batches.
-_CELLS_A_RUN = 1 << 26
+_CELLS_A_RUN = 1 << 25
 
 
 def zero_word_counts(rows: int) -> Counts:

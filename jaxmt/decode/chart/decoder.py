@@ -74,7 +74,6 @@ class ChartDecoder:
         """`features` are the model's own, unless it only stands in for the grammars of `applicable`."""
         enable_compilation_cache()
         self.model, self.settings, self.features = model, settings, features or model.features
-        self._device = find_device()
         self.output = OutputWords.of(model.table.target_vocabulary, model.language_models)
         self._models = {name: model.language_models[name].model for name in model.rest_costs}
         lookups = [RestCostLookup.of(own) for own in model.rest_costs.values()]
@@ -83,6 +82,11 @@ class ChartDecoder:
             LmShape(lm.order - 1, lookup.words, lookup.pair_slots)
             for lm, lookup in zip(self._models.values(), lookups, strict=True)
         )
+
+    @cached_property
+    def _device(self) -> Device:
+        # Asking starts JAX, and a process that has only loaded a model may still fork.
+        return find_device()
 
     @cached_property
     def shortlists(self) -> Shortlists:

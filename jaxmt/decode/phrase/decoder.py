@@ -53,7 +53,11 @@ class PhraseDecoder:
         self._max_length = min(allowed, max(longest, _USUAL_PHRASE_LENGTH))
         self._finder = OptionFinder(model, settings, self._output, self._max_length)
         self._limit = distortion_limit(settings)
-        self._device = find_device()
+
+    @cached_property
+    def _device(self) -> Device:
+        # Asking starts JAX, and a process that has only loaded a model may still fork.
+        return find_device()
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         return with_smaller_batches(partial(self._decode, text, weights, n_best, distinct), self._device)

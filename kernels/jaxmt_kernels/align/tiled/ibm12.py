@@ -15,6 +15,7 @@ from jaxmt_kernels.xla.fusion import fence
 from jaxmt_kernels.xla.indexing import IN_RANGE, take
 
 Choices = Float[Array, "tile step state"]
+_ROUNDING = 1e-6
 
 
 class _Direction(NamedTuple):
@@ -112,4 +113,6 @@ def likeliest_states(links: Choices, batch: Batch, direction: Int[Array, ""]) ->
     best = jnp.zeros(steps.words.shape).at[blocks].max(links.max(axis=2), **IN_RANGE)
     candidates = jnp.where(links == own.of_steps(best), own.of_states(states.positions), beyond)
     first = jnp.full(steps.words.shape, beyond).at[blocks].min(fence(candidates).min(axis=2), **IN_RANGE)
-    return jnp.where(best > 1 - own.sum_over_states(links), first, NULL)
+    # The null word has what the others leave, which is known only up to rounding. It comes last among equals.
+    null = 1 - own.sum_over_states(links)
+    return jnp.where(best > jnp.maximum(null - _ROUNDING, 0), first, NULL)
