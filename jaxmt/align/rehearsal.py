@@ -128,8 +128,11 @@ def _rehearse(
         trainer.clear_pairs()
         if name == recipe.model and not with_entries:
             shared = Replicated(replace(tables[0], parameters=trainer.parameters))
+            # Short lines would fill the squares of longer ones, and leave their own widths untried.
+            alone = [slice(line, line + 1) for line in range(len(words))]
             for how in decodings:
-                link_sets(recipe, shared, sizes.device, text, slice(0, len(words)), how)
+                for lines in [slice(0, len(words)), *alone * how.wants_best]:
+                    link_sets(recipe, shared, sizes.device, text, lines, how)
 
     # The last model takes longest to compile.
     for stage in reversed(recipe.stages):
