@@ -1,6 +1,7 @@
 import io
 import logging
 import os
+import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -47,3 +48,16 @@ def cli(capsys, monkeypatch):
     yield run
     logging.getLogger("jaxmt").handlers.clear()
     logging.getLogger("jaxmt").setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def kernels_after(tmp_path):
+    """Runs a command in a new process, and lists a cache of kernels that was empty when the test began."""
+
+    def run(*words):
+        command = [sys.executable, "-m", "jaxmt", *map(str, words)]
+        environment = os.environ | {"JAXMT_CACHE": str(tmp_path / "cache")}
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        return sorted(path.name for path in (tmp_path / "cache" / "kernels").iterdir())
+
+    return run

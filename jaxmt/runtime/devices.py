@@ -94,17 +94,14 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, jax.errors.JaxRuntimeError | ValueError) and "RESOURCE_EXHAUSTED" in str(error)
 
 
-def with_smaller_batches(work: Callable[..., Result], device: Device | None = None) -> Result:
-    """Do the work again each time that the device runs out of memory.
-
-    Given a `device`, the work gets it as its argument, each time with batches of half the size.
-    """
+def with_smaller_batches(work: Callable[[Device], Result], device: Device) -> Result:
+    """Do the work again, with batches of half the size, each time that the device runs out of memory."""
     # Hosts would have to agree on the size.
     for halvings in range(1 + _MOST_HALVINGS * (jax.process_count() == 1)):
         if halvings:
             log.warning("The device ran out of memory. Trying again with batches of half the size.")
         try:
-            return work() if device is None else work(replace(device, halvings=device.halvings + halvings))
+            return work(replace(device, halvings=device.halvings + halvings))
         except Exception as error:
             if not is_out_of_memory(error):
                 raise

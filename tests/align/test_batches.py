@@ -1,9 +1,5 @@
 """Batches hold every pair once, and their shapes do not follow the corpus."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -76,14 +72,7 @@ def test_a_rehearsal_has_every_kernel_of_the_job(model):
 
 
 @pytest.mark.slow
-def test_after_compiling_no_corpus_compiles_anything(tmp_path):
-    def kernels_after(*words):
-        command = [sys.executable, "-m", "jaxmt", *map(str, words)]
-        subprocess.run(
-            command, env=os.environ | {"JAXMT_CACHE": str(tmp_path)}, check=True, capture_output=True
-        )
-        return sorted(path.name for path in (tmp_path / "kernels").iterdir())
-
+def test_after_compiling_no_corpus_compiles_anything(kernels_after, tmp_path):
     compiled, (paths, _) = kernels_after("compile", "align"), written(tmp_path, lines=50)
     assert (
         kernels_after("align", *paths, "--save", tmp_path / "saved", "--forward", tmp_path / "forward")

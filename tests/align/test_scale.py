@@ -89,9 +89,10 @@ def test_model_1_on_shards_is_exact(cli, corpus, small_shards, tmp_path):
 
 
 def in_small_parts(monkeypatch):
-    monkeypatch.setattr(schedule, "_WHOLE_CELLS", 20_000)
+    monkeypatch.setattr(schedule, "_SMALL_CELLS", 20_000)
     monkeypatch.setattr(schedule, "_SEED_CELLS", 20_000)
     monkeypatch.setattr(schedule, "_LEAST_VISITED_CELLS", 130_000)
+    monkeypatch.setattr(schedule, "_UNREVISITED_CELLS", 0)
 
 
 def test_a_sample_keeps_the_lines_of_rare_words(cli, corpus, monkeypatch, tmp_path):

@@ -215,12 +215,6 @@ def test_an_unwritable_cache_is_no_error(cli, texts, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_compiled_model_translates_its_sample_without_compiling(texts, trained, tmp_path):
-    def kernels_after(*words):
-        command = [sys.executable, "-m", "jaxmt", *words, trained, "-i", texts / "test.es"]
-        environment = os.environ | {"JAXMT_CACHE": str(tmp_path)}
-        subprocess.run(command, env=environment, check=True, capture_output=True)
-        return sorted(path.name for path in (tmp_path / "kernels").iterdir())
-
-    compiled = kernels_after("compile")
-    assert compiled and kernels_after("decode") == compiled
+def test_a_compiled_model_translates_its_sample_without_compiling(kernels_after, texts, trained):
+    compiled = kernels_after("compile", trained, "-i", texts / "test.es")
+    assert compiled and kernels_after("decode", trained, "-i", texts / "test.es") == compiled

@@ -16,11 +16,11 @@ from jaxmt.align.models import MODELS
 from jaxmt.align.settings import Stage
 from jaxmt.arrays.ragged import offsets_of
 
-_SMALL_CELLS, _WHOLE_CELLS = 1_500_000, 4_000_000
-"""A corpus up to the first size gets all of its models' iterations, and up to the second it is one part."""
+_SMALL_CELLS = 1_500_000
+"""A corpus up to this size is one part, and gets all of its models' iterations."""
 _SEED_CELLS, _MOST_PART_CELLS = 1_000_000, 64_000_000
 _SAMPLE_CELLS, _SAMPLE_SHARE = 8_000_000, 1 / 8
-_LEAST_VISITED_CELLS = 8_000_000
+_LEAST_VISITED_CELLS, _UNREVISITED_CELLS = 8_000_000, 3_000_000
 _START_VISITS, _SEED_VISITS = 2, 2
 LEAST_COUNT = 1e-3
 """What a cell must add for its count to be kept, once the model is past its start."""
@@ -50,7 +50,7 @@ def growing_parts(text: ShardText, selection: Selection, is_first: bool) -> list
     total = int(ends[-1])
     sample = max(_SAMPLE_CELLS * is_first, int(total * _SAMPLE_SHARE))
     cuts, cut = [], _SEED_CELLS if is_first else sample
-    while total > _WHOLE_CELLS and cut * 1.25 < total:
+    while total > _SMALL_CELLS and cut * 1.25 < total:
         cuts.append(cut)
         cut += min(cut, _MOST_PART_CELLS) if is_first else _MOST_PART_CELLS
     return _cut(lines, ends, cuts, sample)
@@ -83,20 +83,18 @@ def visits(stages: Sequence[Stage], parts: Sequence[Part], is_first: bool) -> li
             chosen = [0] * _START_VISITS
         else:
             chosen = [0] * (_SEED_VISITS if number else _START_VISITS + _SEED_VISITS) + everything[1:]
-            chosen += _revisited(parts) if len(parts) > 1 else [0]
+            chosen += _revisited(parts)
         order += [(number, part) for part in chosen]
     of_seed = [at for at, (_, part) in enumerate(order) if part == 0 and is_first]
     complete = of_seed if is_small else of_seed[: _START_VISITS + _SEED_VISITS - 1]
     return [Visit(*visit, 0 if at in complete else LEAST_COUNT) for at, visit in enumerate(order)]
 
 
-def _revisited(parts: Sequence[Part]) -> list[int]:
-    """The early parts met a weak model. A corpus of middling size has the time to go round again."""
-    visited, again = sum(part.cells for part in parts), list[int]()
-    while visited < _LEAST_VISITED_CELLS:
-        again.append(len(again) % len(parts))
-        visited += parts[again[-1]].cells
-    return again
+def _revisited(parts: Sequence[Part]) -> range:
+    """The early parts met a weak model. They are much of a corpus of middling size, so it sees them again."""
+    ends = offsets_of(np.array([part.cells for part in parts]))
+    cells = min(_LEAST_VISITED_CELLS - ends[-1], max(ends[-1] - _UNREVISITED_CELLS, 1))
+    return range(ends.searchsorted(cells))
 
 
 def _cut(lines: DistinctLines, ends: np.ndarray, cuts: Sequence[int], sample: int) -> list[Part]:

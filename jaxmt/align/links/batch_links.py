@@ -76,7 +76,7 @@ def link_sets(
     if is_rehearsal():
         own = [planned for planned in own for _ in jax.local_devices()]
     else:
-        own = own[hosts.number() :: jax.process_count()]
+        own = own[hosts.number() :: hosts.count()]
     kinds: list[np.ndarray] = [np.zeros(0, np.int64), np.zeros((directions, 0), np.float32)]
     kinds += [np.zeros(0, np.int64), np.zeros(0, np.float32)] * sets
     results = map(decode, own) if len(own) == 1 else map_on_devices(decode, own)
