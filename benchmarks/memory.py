@@ -1,12 +1,14 @@
 """The translation memory beside rapidfuzz, and translating from examples."""
 
 import shutil
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.alignment import EUROPARL
 from benchmarks.measuring import JAXMT, Folders, best_time, print_table, run_process
 from benchmarks.systems import BTEC, SEEDS, TANAKA, Experiment
 from jaxmt.evaluate.metrics import score_translations
@@ -33,6 +35,8 @@ def retrieval(folders: Folders) -> None:
     test, others = read_lines(folders.data / BTEC / "test.zh"), hansards[-_QUERIES:]
     cases = [("BTEC", btec[:6000], test), ("BTEC", btec, test)]
     cases += [("Hansards", hansards[:size], others) for size in (6000, 44000, len(hansards) - _QUERIES)]
+    europarl = [read_lines(folders.data / EUROPARL / name) for name in ("train.en.xz", "test.en")]
+    cases.append(("Europarl", europarl[0], europarl[1][:_QUERIES]))
     rows = []
     for name, sources, queries in cases:
         memory, ids = TranslationMemory(sources, sources), dict[str, int]()
@@ -41,13 +45,16 @@ def retrieval(folders: Folders) -> None:
             ["".join(chr(ids.setdefault(w, len(ids))) for w in x.split()) for x in side]
             for side in (queries, sources)
         ]
-        peer = best_time(partial(process.cdist, *coded, scorer=Levenshtein.distance, workers=-1), runs=2)
-        seconds = [best_time(partial(memory.match, queries, cost=cost), runs=2) for cost in ("edit", "class")]
+        peer = partial(process.cdist, *coded, scorer=Levenshtein.distance, workers=-1)
+        ours = [partial(memory.match, queries, cost=cost) for cost in ("edit", "class")]
+        if [best.distance for (best,) in ours[0]()] != peer().min(axis=1).tolist():
+            raise RuntimeError(f"The distances of {name} are not rapidfuzz's.")
+        milliseconds = [round(1000 * best_time(work, runs=2)) for work in (*ours, peer)]
+        share = best_time(ours[0], 1, time.process_time) / best_time(peer, 1, time.process_time)
         single = np.median([best_time(partial(memory.match, query), runs=1) for query in queries[:40]])
-        rows.append(
-            [name, f"{len(sources):,}", *(round(1000 * x) for x in (*seconds, peer)), f"{1000 * single:.1f}"]
-        )
-    header = ["Memory", "Sentences", "edit, ms", "class, ms", "rapidfuzz, ms", "One query, ms"]
+        rows.append([name, f"{len(sources):,}", *milliseconds, share, f"{1000 * single:.1f}"])
+    header = ["Memory", "Sentences", "edit, ms", "class, ms", "rapidfuzz, ms", "Share of its CPU time"]
+    header.append("One query, ms")
     print_table(f"Retrieval of about {_QUERIES} queries", header, rows)
 
 

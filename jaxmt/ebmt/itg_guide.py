@@ -16,7 +16,7 @@ from jaxmt.decode.chart.placed_rules import PlacedRules
 from jaxmt.decode.itg.model import FIRST_EXAMPLE
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
-from jaxmt.ebmt.memory.search import Scope
+from jaxmt.ebmt.memory.search import Request
 from jaxmt.ebmt.overlay import Overlay, Overlays
 from jaxmt.rules.itg.blocks import Blocks
 from jaxmt.rules.itg.joins import JOIN_SCORES
@@ -79,8 +79,8 @@ class ExampleGuide:
         keys = keys[best_of_groups(keys // lines, support, _BY_PATTERNS)]
         queries, limit = [text.words(row) for row in range(len(text))], Threshold(min_match=_LEAST_MATCH)
         with self._lock:
-            nearest = self._index.nearest_lines(queries, _BY_TRELLIS, Cost.named("edit"), limit, Scope.WHOLE)
-        sentence, line = np.divmod(np.union1d(keys, nearest.row_of_values() * lines + nearest.values), lines)
+            nearest = self._index.nearest(queries, Request(_BY_TRELLIS, Cost.named("edit"), limit))
+        sentence, line = np.divmod(np.union1d(keys, nearest.query * lines + nearest.example), lines)
         is_kept = self._is_usable[line] & (words.lengths[sentence] > 0)
         return sentence[is_kept], line[is_kept]
 

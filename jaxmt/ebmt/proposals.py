@@ -8,7 +8,7 @@ from jaxmt.ebmt.drafts import Candidate, Draft, Example, fill
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.journal import Journal
-from jaxmt.ebmt.memory.search import Scope
+from jaxmt.ebmt.memory.search import Request, Scope
 from jaxmt.ebmt.scoring import ModelScorer
 from jaxmt.ebmt.settings import ExampleSettings
 from jaxmt.ebmt.templates import template_of
@@ -105,7 +105,7 @@ class Proposer:
         self, inputs: Inputs, count: int, threshold: Threshold, scope: Scope, cost: Cost = _EDIT
     ) -> list[Near]:
         """The nearest examples that have word links, without which none can be adapted."""
-        lists = self.memory.index.matches(list(inputs.values()), count, cost, threshold, scope)
+        lists = self.memory.index.matches(list(inputs.values()), Request(count, cost, threshold, scope))
         return [
             (sentence, match, example)
             for sentence, matches in zip(inputs, lists, strict=True)

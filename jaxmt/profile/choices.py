@@ -8,11 +8,11 @@ GROUPS = {
     "lm": ("score_text",),
     "stack": ("stack_search",),
     "chart": ("cube_pruning", "inside_outside"),
-    "trellis": ("trellis_edit_distance",),
+    "trellis": ("distance_bounds", "edit_distances"),
 }
 # Reports keep the name under which `--compare` finds a kernel in earlier ones.
 REPORTED_NAMES = {
-    "trellis_edit_distance": "viterbi",
+    "edit_distances": "viterbi",
     "tiled_posteriors": "hmm_posteriors",
     "count_tiled_jumps": "count_jumps",
 }

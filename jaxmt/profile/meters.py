@@ -10,6 +10,7 @@ from jaxmt_kernels.align.emissions import Emissions
 from jaxmt_kernels.align.tiled.tiles import BLOCK, Batch
 from jaxmt_kernels.lm.ngram import NONE
 from jaxmt_kernels.search.coverage import BITS
+from jaxmt_kernels.trellis import bounds, edit_distance
 from jaxmt_kernels.xla.kernel import Call
 
 
@@ -118,15 +119,32 @@ def _best_of_cells(call: Call, arcs: Any) -> np.ndarray:
 
 
 def _matches(call: Call) -> tuple[int, int]:
-    bounds, steps = call.arrays["bounds"], int(call.arrays["steps"])
-    return int(bounds[steps] - bounds[0]), steps * call.static["shape"].block
+    ends, steps = call.arrays["bounds"], int(call.arrays["steps"])
+    return int(ends[steps] - ends[0]), steps * call.static["shape"].block
 
 
 def _trellis_cells(call: Call) -> tuple[int, int]:
-    states, words = call.arrays["states"], call.arrays["queries"].ids
-    lengths = ((words >= 0) * np.arange(1, words.shape[1] + 1)).max(axis=1)
-    queries = states.query[int(states.first) : int(states.count)]
-    return int(lengths[queries].sum()), len(queries) * words.shape[1]
+    rows, columns = (lengths.astype(np.int64) for lengths in call.arrays["pairs"][2:])
+    return int(rows @ columns), _rounded_up(rows.max(), edit_distance.STRIP) * int(columns.max()) * len(rows)
+
+
+def _final_savings(call: Call, paths: Any) -> np.ndarray:
+    lengths = call.arrays["pairs"].example_lengths
+    return paths.savings[lengths - 1, np.arange(len(lengths))][lengths > 0]
+
+
+def _bounded_cells(call: Call) -> tuple[int, int]:
+    by_block, real, padded = call.arrays["examples"].lengths.reshape(-1, call.static["shape"].examples), 0, 0
+    for rows, first, blocks, words in zip(*call.arrays["queries"][1:], strict=True):
+        columns = by_block[first : first + blocks].clip(0, words)
+        real += int(rows.sum()) * int(columns.sum())
+        rounds = sum(_rounded_up(longest, bounds.ROUND) for longest in columns.max(axis=1))
+        padded += _rounded_up(rows.max(), bounds.STRIP) * len(rows) * rounds * columns.shape[1]
+    return real, padded
+
+
+def _rounded_up(size: int, step: int) -> int:
+    return -(-int(size) // step) * step
 
 
 _TILED = Meter("cells", _tiled_cells, lambda call: {"tiles": call.arrays["batch"].sides.block[0].size})
@@ -167,12 +185,13 @@ METERS = {
         unique=_best_of_cells,
     ),
     "inside_outside": Meter("matches", _matches, lambda call: {"block": call.static["shape"].block}),
-    "trellis_edit_distance": Meter(
+    "edit_distances": Meter(
         "cells",
         _trellis_cells,
-        lambda call: {"length": call.arrays["queries"].ids.shape[1]},
-        unique=lambda call, metrics: metrics[: int(call.arrays["states"].count)],
+        lambda call: dict(zip(("length", "batch"), call.arrays["pairs"].queries[0].shape, strict=True)),
+        unique=_final_savings,
     ),
+    "distance_bounds": Meter("cells", _bounded_cells, lambda call: {"block": call.static["shape"].examples}),
 }
 
 

@@ -1,151 +1,157 @@
-"""True lower bounds on the distance from queries to all examples, from lengths and shared words.
+"""Lower bounds on the distance from a batch of queries to all examples, and the examples within them."""
 
-Each word of a query that an example lacks takes an edit, and so does each word by which the example is
-longer. Under the class cost the same holds once more for the words' classes. Sets of examples are bitsets
-and counts are bit planes, so one machine word serves 64 examples.
-"""
-
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays.ragged import Ragged
-from jaxmt.arrays.sorting import find_sorted, ranks_in_runs, run_starts, stable_order
+from jaxmt.arrays.padding import ladder, padded_to
+from jaxmt.arrays.ragged import offsets_of, ranges
+from jaxmt.arrays.sorting import stable_order
+from jaxmt.ebmt.memory.trellis import Sentences, width_for
+from jaxmt.runtime.devices import Device, Replicated
+from jaxmt.runtime.transfer import to_host
+from jaxmt_kernels.trellis import bounds as kernel
+from jaxmt_kernels.trellis.bounds import BUCKETS, CHUNK, ROUND, RULED_OUT, STRIP, BoundsShape
 
-_BITS = 64
-# A symbol that at least one example in so many has keeps a bitset. Those of the others are made on demand.
-_COMMON = 256
-_MOST_EXCESS = 63
-_BLOCKS_IN_CACHE = 8192
-
-
-def bitset(is_member: np.ndarray) -> np.ndarray:
-    """The last axis as blocks of 64 bits."""
-    padding = [(0, 0)] * (is_member.ndim - 1) + [(0, -is_member.shape[-1] % _BITS)]
-    return np.packbits(np.pad(is_member, padding), axis=-1, bitorder="little").view("<u8")
+MOST_BOUND = RULED_OUT - 1
+# All smaller memories share one compiled size.
+_LEAST_ROWS, _GROWTH = 1 << 17, 4
 
 
-def excess_planes(example_lengths: np.ndarray, query_length: int) -> np.ndarray:
-    """By how many words each example is longer."""
-    return planes_of(np.clip(example_lengths - query_length, 0, _MOST_EXCESS), _MOST_EXCESS.bit_length())
+class ScanShape(NamedTuple):
+    """A batch has up to `groups × lanes` queries, and bounds for about `pairs` of a query and an example."""
+
+    groups: int
+    lanes: int
+    pairs: int
+    kernel: BoundsShape
+
+    @classmethod
+    def of(cls, rows: int, device: Device) -> "ScanShape":
+        """A CPU's lanes are one register, and its block stays in the cache. An accelerator's is wide."""
+        if device.is_accelerator:
+            return cls(4, 128, 1 << 27, BoundsShape(min(rows // 64, 1 << 15), 8))
+        return cls(64, 8, 1 << 24, BoundsShape(1024, 256))
 
 
-def planes_of(counts: np.ndarray, bits: int) -> np.ndarray:
-    """The bit planes of whole numbers, the lowest bit first."""
-    counts = np.minimum(counts, (1 << bits) - 1).astype(np.uint16)
-    return bitset((counts >> np.arange(bits, dtype=np.uint16)[:, None] & 1).astype(bool))
+def _buckets(symbols: np.ndarray) -> np.ndarray:
+    return np.where(symbols < 0, 0, symbols % (BUCKETS - 1) + 1).astype(np.uint16)
 
 
-class InvertedIndex:
-    """Which examples hold a symbol (a word or a class) once, which hold it twice, and so on."""
+class SortedExamples:
+    """Examples on the device, by length and then by line. `order` has the example at each place."""
 
-    def __init__(self, examples: Ragged) -> None:
-        self._symbols, self._blocks = int(examples.values.max(initial=0)) + 1, -(-len(examples) // _BITS)
-        keys = self._keys_of(examples)
-        order = stable_order(keys)
-        starts = np.flatnonzero(run_starts(keys[order]))
-        self._keys = keys[order[starts]]
-        # Two more rows follow: for a symbol that no example has, and for padding, which none lacks.
-        offsets = np.append(starts, [len(keys)] * 3)
-        self._holders = Ragged(examples.row_of_values()[order].astype(np.int32), offsets)
-        self._common = np.append(
-            np.flatnonzero(self._holders.lengths * _COMMON > len(examples)), len(starts) + 1
+    def __init__(self, examples: Sentences, device: Device) -> None:
+        words = examples.words
+        self.order = stable_order(words.lengths)
+        self.lengths = words.lengths[self.order]
+        ends = offsets_of(-(-self.lengths // ROUND)) + 1
+        rows = ladder(max(ends[-1], len(words)), _LEAST_ROWS, _GROWTH)
+        self.device, self.shape = device, ScanShape.of(rows, device)
+        first_row = np.empty(len(words), np.int64)
+        first_row[self.order] = ends[:-1]
+        places, symbols = ranges(first_row * ROUND, words.lengths), []
+        for values in examples.symbols:
+            symbols.append(np.zeros((rows, ROUND), np.uint16))
+            symbols[-1].put(places, _buckets(values))
+        columns = (
+            padded_to(ends[:-1].astype(np.int32), rows),
+            padded_to(self.lengths.astype(np.int32), rows, -1),
         )
-        self._common_sets = self._lacking(self._holders.take(self._common))
-        self._common_sets[-1] = 0
+        self.arrays = Replicated(kernel.Examples._make([symbols, *columns]))
+        starts = np.arange(0, len(words), CHUNK)
+        self.first_of_chunk = np.minimum.reduceat(self.order, starts)
+        self.longest_of_chunk = np.maximum.reduceat(self.lengths, starts)
 
-    def lacking(self, queries: Ragged) -> tuple[np.ndarray, np.ndarray]:
-        """Bitsets of examples, and for each (query, position) the one whose members lack that symbol."""
-        is_known = (queries.values >= 0) & (queries.values < self._symbols)
-        entries = np.full(len(is_known), -1)
-        entries[is_known] = find_sorted(self._keys, self._keys_of(queries.keep(is_known)))
-        entries[entries < 0] = len(self._keys)
-        padded = queries.with_values(entries).padded(queries.lengths.max(), len(self._keys) + 1)
-        wanted, index = np.unique(padded, return_inverse=True)
-        common = find_sorted(self._common, wanted)
-        sets = self._lacking(self._holders.take(np.where(common < 0, wanted, len(self._keys))))
-        sets[common >= 0] = self._common_sets[common[common >= 0]]
-        return sets, index.reshape(padded.shape)
-
-    def _keys_of(self, rows: Ragged) -> np.ndarray:
-        """A symbol's repetitions in a row get keys of their own."""
-        in_row = rows.row_of_values() * self._symbols + rows.values
-        order = stable_order(in_row)
-        keys = rows.values.astype(np.int64)
-        keys[order] += ranks_in_runs(in_row[order]) * self._symbols
-        return keys
-
-    def _lacking(self, holders: Ragged) -> np.ndarray:
-        sets = np.full(len(holders) * self._blocks, ~np.uint64(0))
-        block = holders.row_of_values() * self._blocks + holders.values // _BITS
-        np.subtract.at(sets, block, np.uint64(1) << (holders.values % _BITS).astype(np.uint64))
-        return sets.reshape(len(holders), self._blocks)
+    @property
+    def batch_size(self) -> int:
+        groups, lanes, pairs, _ = self.shape
+        return min(max(pairs // (lanes * len(self.order)), 1), groups) * lanes
 
 
-class Agenda:
-    """For each query, the examples that are still to be searched, by rising bound and then by line."""
+class Chunks(NamedTuple):
+    """Runs of `CHUNK` sorted examples, each for one query: their least bound, and where their bounds are."""
+
+    query: np.ndarray
+    chunk: np.ndarray
+    bound: np.ndarray
+    place: np.ndarray
+
+    def take(self, index: np.ndarray) -> "Chunks":
+        return Chunks(*(field[index] for field in self))
+
+
+class Bounds:
+    """Each query has bounds for at least the examples of `shortest` to `longest` words.
+
+    With an open end, longer ones are cut to that length.
+    """
 
     def __init__(
         self,
-        examples: int,
-        lacking: Sequence[tuple[np.ndarray, np.ndarray]],
-        excess: Sequence[np.ndarray] | None,
+        examples: SortedExamples,
+        queries: Sentences,
+        shortest: np.ndarray,
+        longest: np.ndarray,
+        limits: kernel.Limits,
     ) -> None:
-        """`lacking` is what each index gives. `excess` has each query's planes, which count once an index."""
-        everyone, queries = bitset(np.ones(examples, bool)), len(lacking[0][1])
-        most = len(lacking) * (lacking[0][1].shape[1] + (_MOST_EXCESS if excess else 0))
-        self._waiting = np.tile(everyone, (queries, 1))
-        self._zero_planes = np.empty((most.bit_length(), queries, len(everyone)), np.uint64)
-        step = max(_BLOCKS_IN_CACHE // len(everyone), 1)
-        for rows in (slice(at, at + step) for at in range(0, queries, step)):
-            terms: list[list[np.ndarray]] = [[] for _ in range(len(self._zero_planes) + 1)]
-            terms[0] = [sets[column] for sets, index in lacking for column in index[rows].T]
-            for weight, plane in enumerate(np.stack(excess[rows], axis=1) if excess else ()):
-                terms[weight + len(lacking) - 1].append(plane)
-            for weight, planes in enumerate(self._zero_planes):
-                planes[rows] = ~_add(terms[weight], carries=terms[weight + 1])
+        self._examples, self._count = examples, len(queries.words)
+        groups, self._lanes, _, shape = examples.shape
+        starts = np.arange(0, self._count, self._lanes)
+        words = np.maximum.reduceat(longest, starts)
+        first = examples.lengths.searchsorted(np.minimum.reduceat(shortest, starts))
+        end = np.maximum(
+            examples.lengths.searchsorted(words, "right"), len(examples.order) * limits.is_open_ended
+        )
+        first, blocks = (
+            first // shape.examples,
+            (-(-end // shape.examples) - first // shape.examples) * (end > first),
+        )
+        self._group, self._block = np.repeat(np.arange(len(starts)), blocks), ranges(first, blocks)
 
-    @property
-    def bits(self) -> int:
-        return len(self._zero_planes)
+        positions = -(-width_for(queries.words.lengths.max()) // STRIP) * STRIP
+        group, lane = np.divmod(queries.words.row_of_values(), self._lanes)
+        symbols = [np.zeros((groups, positions, self._lanes), np.uint16) for _ in queries.symbols]
+        for table, values in zip(symbols, queries.symbols, strict=True):
+            table[group, queries.words.column_of_values(), lane] = _buckets(values)
+        lengths, found = self._by_lane(queries.words.lengths.astype(np.int32), 0), []
+        for done in range(0, len(self._group), shape.blocks):
+            # Where each group's blocks begin and end in this call.
+            ends = offsets_of(blocks).clip(done, done + shape.blocks)
+            by_group = first + ends[:-1] - offsets_of(blocks)[:-1], np.diff(ends), words
+            given = [symbols, lengths, *(padded_to(each.astype(np.int32), groups) for each in by_group)]
+            arguments = examples.arrays.here(), kernel.Queries._make(given), limits
+            found.append(kernel.distance_bounds(*arguments, shape))
+        self._found = to_host(found)
+        none = np.zeros((0, shape.examples // CHUNK, self._lanes), np.int16)
+        self._least = np.concatenate([none, *(each.least for each in self._found)])[: len(self._group)]
 
-    def drop_above(self, queries: np.ndarray, most: np.ndarray) -> None:
-        """Rule out the examples whose bound is over their own limit, which is given as `bits` planes."""
-        is_within = ~np.zeros(1, np.uint64)
-        for zeros, limit in zip(self._zero_planes, most, strict=True):
-            is_zero = zeros[queries]
-            is_within = (is_zero & limit) | (is_within & (is_zero | limit))
-        self._waiting[queries] &= is_within
+    def _by_lane(self, values: np.ndarray, fill: int) -> np.ndarray:
+        return padded_to(values, self._examples.shape.groups * self._lanes, fill).reshape(-1, self._lanes)
 
-    def pop(self, queries: np.ndarray, most_blocks: int) -> np.ndarray:
-        """Take each query's first examples, all of one bound. The rows are query, example and bound."""
-        lowest, bound = self._waiting[queries], np.zeros(len(queries), np.int64)
-        for planes in self._zero_planes[::-1]:
-            lower = planes[queries]
-            lower &= lowest
-            has_none = ~lower.any(axis=1)
-            lower[has_none] = lowest[has_none]
-            lowest, bound = lower, 2 * bound + has_none
-        row, block = np.divmod(np.flatnonzero(lowest != 0), lowest.shape[1])
-        is_taken = ranks_in_runs(row) < most_blocks
-        row, block = row[is_taken], block[is_taken]
-        members = lowest[row, block]
-        self._waiting[queries[row], block] ^= members
-        bits = np.unpackbits(members.astype("<u8").view(np.uint8), bitorder="little").view(bool)
-        entry, bit = np.divmod(np.flatnonzero(bits), _BITS)
-        return np.stack([queries[row[entry]], block[entry] * _BITS + bit, bound[row[entry]]])
+    def least(self) -> np.ndarray:
+        """Each query's least bound."""
+        least = self._by_lane(np.zeros(0, np.int16), RULED_OUT)
+        np.minimum.at(least, self._group, self._least.min(axis=1))
+        return least.ravel()[: self._count].astype(np.int64)
 
+    def chunks(self, most: np.ndarray) -> Chunks:
+        """Those in which an example's bound is at most its query's `most`."""
+        limits = self._by_lane(most.clip(-1, MOST_BOUND).astype(np.int16), -1)[self._group, None]
+        index = np.flatnonzero(self._least <= limits)
+        place, lane = np.divmod(index, self._lanes)
+        row, chunk = np.divmod(place, self._least.shape[1])
+        chunk += self._block[row] * self._least.shape[1]
+        return Chunks(self._group[row] * self._lanes + lane, chunk, self._least.take(index), place)
 
-def _add(bits: list[np.ndarray], carries: list[np.ndarray]) -> np.ndarray:
-    """The lowest plane of a sum of planes, by a chain of full adders. The planes are used up."""
-    total = bits.pop() if bits else np.zeros(1, np.uint64)
-    while bits:
-        second = bits.pop()
-        carry = total & second
-        total ^= second
-        if bits:
-            third = bits.pop()
-            carry |= total & third
-            total ^= third
-        carries.append(carry)
-    return total
+    def members(self, chunks: Chunks, least: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The query, example and bound of those whose bound is from the query's `least` to its `most`."""
+        shape, bounds = self._examples.shape.kernel, np.empty((len(chunks.query), CHUNK), np.int16)
+        call, place = np.divmod(chunks.place, shape.blocks * shape.examples // CHUNK)
+        for number in np.unique(call).tolist():
+            own, found = call == number, self._found[number].distances.reshape(-1, CHUNK, self._lanes)
+            bounds[own] = found[place[own], :, chunks.query[own] % self._lanes]
+        most = np.minimum(most, MOST_BOUND)
+        row, member = np.nonzero((least[chunks.query, None] <= bounds) & (bounds <= most[chunks.query, None]))
+        example = self._examples.order[chunks.chunk[row] * CHUNK + member]
+        return chunks.query[row], example, bounds[row, member].astype(np.int64)

@@ -5,18 +5,18 @@ from itertools import count
 
 import numpy as np
 
-from jaxmt.arrays.ragged import Ragged
+from jaxmt.arrays.sorting import number_distinct, ranks_in_runs, stable_order
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.journal import Journal
-from jaxmt.ebmt.memory.matches import Match, edit_script
+from jaxmt.ebmt.memory.matches import Found, Match, edit_script
 from jaxmt.ebmt.memory.pairs import GrowingText
-from jaxmt.ebmt.memory.search import Found, Request, Scope, Shard
+from jaxmt.ebmt.memory.search import Near, Request, Shard
 from jaxmt.ebmt.memory.trellis import Sentences
 from jaxmt.ebmt.memory.word_classes import induced_classes
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.vocabulary import UNKNOWN
 
-_MOST_TIES = 20
+_MOST_TIES, _FIRST_PROBE = 20, 4
 
 
 class ExampleIndex:
@@ -31,44 +31,53 @@ class ExampleIndex:
         self._class_of_word = np.zeros(0, np.int32)
         self._shards: list[Shard] = []
 
-    def matches(
-        self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
-    ) -> list[list[Match]]:
+    def matches(self, words: list[list[str]], request: Request) -> list[list[Match]]:
+        return self.described(words, self.nearest(words, request), request.cost)
+
+    def described(self, words: list[list[str]], near: Near, cost: Cost) -> list[list[Match]]:
         return [
             [self._match(one, query, cost) for one in found]
-            for query, found in zip(words, self.found(words, k, cost, threshold, scope), strict=True)
+            for query, found in zip(words, self.traced(words, near, cost), strict=True)
         ]
 
-    def nearest_lines(
-        self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
-    ) -> Ragged:
-        """The same examples as rows of their numbers, from 0."""
-        lists = self.found(words, k, cost, threshold, scope)
-        return Ragged.from_lists([[one.example for one in found] for found in lists], np.int64)
-
-    def found(
-        self, words: list[list[str]], k: int, cost: Cost, threshold: Threshold, scope: Scope
-    ) -> list[list[Found]]:
+    def nearest(self, words: list[list[str]], request: Request) -> Near:
+        """By query, the best first."""
         self._update_shards()
         if not self._shards or not words:
-            return [[] for _ in words]
+            return Near.concatenate([])
+        search = self._longest_beginnings if request.is_open_ended else self._nearest
+        return search(
+            self._queries(words, request.cost), request._replace(k=min(request.k, len(self.source)))
+        )
+
+    def traced(self, words: list[list[str]], near: Near, cost: Cost) -> list[list[Found]]:
+        """For each query, its examples with their best paths."""
+        queries, steps = self._queries(words, cost), dict[int, list[int]]()
+        shard_of = np.searchsorted([shard.first for shard in self._shards], near.example, "right") - 1
+        for number in np.unique(shard_of).tolist():
+            own = np.flatnonzero(shard_of == number)
+            paths = self._shards[number].paths(queries, self._classes_for(cost), near.take(own))
+            steps.update(zip(own.tolist(), paths, strict=True))
+        lists: list[list[Found]] = [[] for _ in words]
+        for pair, (query, *fields) in enumerate(np.column_stack(near).tolist()):
+            lists[query].append(Found._make([*fields, steps[pair]]))
+        return lists
+
+    def _queries(self, words: list[list[str]], cost: Cost) -> Sentences:
         ids = self.source.ids(words)
-        if cost.has_classes:
-            classes, queries = self._word_classes(), Sentences(ids, self._query_classes(words, ids))
-        else:
-            classes, queries = np.zeros(len(self.source.vocabulary), np.int32), Sentences(ids, ids)
-        # Word 0 stands where a path has no word, and a memory of empty lines does not have it.
-        request = Request(k, cost, threshold, scope, classes if len(classes) else np.zeros(1, np.int32))
-        return (self._longest_beginnings if scope is Scope.BEGINNING else self._nearest)(queries, request)
+        if (classes := self._classes_for(cost)) is None:
+            return Sentences(ids, None)
+        listed = np.array([self._class_numbers.get(w, UNKNOWN) for query in words for w in query], np.int32)
+        listed[ids.values != UNKNOWN] = classes[ids.values[ids.values != UNKNOWN]]
+        return Sentences(ids, listed)
 
-    def _nearest(self, queries: Sentences, request: Request) -> list[list[Found]]:
-        by_shard = [shard.nearest(queries, request) for shard in self._shards]
-        return [
-            sorted(found for part in parts for found in part)[: request.k]
-            for parts in zip(*by_shard, strict=True)
+    def _nearest(self, queries: Sentences, request: Request) -> Near:
+        by_shard = [
+            shard.nearest(queries, self._classes_for(request.cost), request) for shard in self._shards
         ]
+        return Near.concatenate(by_shard).best(request, len(self.source))
 
-    def _longest_beginnings(self, queries: Sentences, request: Request) -> list[list[Found]]:
+    def _longest_beginnings(self, queries: Sentences, request: Request) -> Near:
         """Search ever shorter beginnings of the queries, until each has enough examples."""
         words, longest = queries.words, max(shard.longest for shard in self._shards)
         length = words.column_of_values() + 1
@@ -76,19 +85,32 @@ class ExampleIndex:
         known -= np.append(0, known)[words.offsets[:-1]].repeat(words.lengths)
         least_distance = request.cost.within_class * (length - np.minimum(known, longest))
         is_possible = least_distance <= request.threshold.limit(request.cost, length, longest)
-        untried = words.with_values(length).keep(is_possible).tolist()
-        results: list[dict[int, Found]] = [{} for _ in untried]
-        wanted = min(request.k, len(self.source))
-        while rows := [row for row, found in enumerate(results) if untried[row] and len(found) < wanted]:
-            cut = queries.take(np.array(rows))
-            is_kept = cut.words.column_of_values() < np.repeat(
-                [untried[r].pop() for r in rows], cut.words.lengths
+        is_possible &= length <= self._reach(queries, request).repeat(words.lengths)
+        lengths = words.with_values(length).keep(is_possible)
+        untried, best = lengths.lengths, Near.concatenate([])
+        while len(
+            rows := np.flatnonzero(untried * (np.bincount(best.query, minlength=len(words)) < request.k))
+        ):
+            untried[rows] -= 1
+            cut = queries.spans(words.offsets[rows], lengths.values[lengths.offsets[rows] + untried[rows]])
+            found = self._nearest(cut, request)
+            best = Near.concatenate([best, found._replace(query=rows[found.query])])
+            # An example stays with the longest beginning that found it.
+            best = best.take(np.sort(number_distinct(best.query * len(self.source) + best.example)[0]))
+        best = best.take(stable_order(best.query))
+        return best.take(ranks_in_runs(best.query) < request.k)
+
+    def _reach(self, queries: Sentences, request: Request) -> np.ndarray:
+        """No longer beginning of a query is within the greatest distance, as distances only grow."""
+        reach, most = queries.words.lengths, request.threshold.max_distance
+        probe, length = request._replace(k=1, threshold=Threshold(most)), _FIRST_PROBE + (most or 0)
+        while most is not None and len(rows := np.flatnonzero(reach > length)):
+            found = self._nearest(
+                queries.spans(queries.words.offsets[rows], np.full(len(rows), length)), probe
             )
-            beginnings = Sentences(cut.words.keep(is_kept), cut.classes.keep(is_kept))
-            for row, found in zip(rows, self._nearest(beginnings, request), strict=True):
-                for one in found:
-                    results[row].setdefault(one.example, one)
-        return [list(found.values())[:wanted] for found in results]
+            reach[np.delete(rows, found.query)] = length - 1
+            length += length // 2
+        return reach
 
     def _match(self, found: Found, query: list[str], cost: Cost) -> Match:
         source = self.source.words(found.example)
@@ -107,10 +129,10 @@ class ExampleIndex:
         """For a sentence that is stored word for word, the first line of each most frequent translation."""
         self._update_shards()
         ids = self.source.ids(sentences)
-        by_shard = [(shard.first, shard.trellis.copies(ids)) for shard in self._shards]
+        by_shard = [shard.copies(ids) for shard in self._shards]
         lines = []
         for number in range(len(sentences)):
-            rows = [first + row for first, copies in by_shard for row in copies[number].tolist()]
+            rows = [row for copies in by_shard for row in copies[number].tolist()]
             targets = [tuple(self.target.words(row)) for row in rows]
             counts = Counter(filter(None, targets)).most_common(_MOST_TIES)
             lines.append(
@@ -140,8 +162,10 @@ class ExampleIndex:
                 first = shards.pop().first
             shards.append(Shard(self.source.rows_from(first), first))
 
-    def _word_classes(self) -> np.ndarray:
-        """A number for each source word's class. A word without a class is alone in one."""
+    def _classes_for(self, cost: Cost) -> np.ndarray | None:
+        """A number for each source word's class, if the cost has classes. A word without is alone in one."""
+        if not cost.has_classes or not self._shards:
+            return None
         if self.classes is None:
             self.classes = induced_classes(self.source.corpus())
         if not self._class_numbers:
@@ -151,8 +175,3 @@ class ExampleIndex:
         new = map(numbers.get, self.source.vocabulary[done:], count(len(numbers) + done))
         self._class_of_word = np.append(self._class_of_word, np.fromiter(new, np.int32))
         return self._class_of_word
-
-    def _query_classes(self, words: list[list[str]], ids: Ragged) -> Ragged:
-        listed = np.array([self._class_numbers.get(w, UNKNOWN) for query in words for w in query], np.int32)
-        listed[ids.values != UNKNOWN] = self._class_of_word[ids.values[ids.values != UNKNOWN]]
-        return ids.with_values(listed)

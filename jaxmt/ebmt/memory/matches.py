@@ -3,11 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from jaxmt.ebmt.memory.search import DELETE, INSERT, KEEP, REPLACE
+from jaxmt.ebmt.memory.trellis import DELETE, INSERT, KEEP, REPLACE
 
 Operation = Literal["replace", "delete", "insert"]
 
 _OPERATIONS: dict[int, Operation] = {REPLACE: "replace", DELETE: "delete", INSERT: "insert"}
+
+
+class Found(NamedTuple):
+    """`steps` turn the first `example_words` words of an example into `query_words` words of the query."""
+
+    distance: int
+    example: int
+    example_words: int
+    query_words: int
+    steps: list[int]
 
 
 class Edit(NamedTuple):

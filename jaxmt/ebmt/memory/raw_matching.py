@@ -3,17 +3,20 @@
 The index holds only words, in lower case. Case, punctuation and tags then order the examples that it finds.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import regex
 
 from jaxmt.arrays.ragged import Ragged, offsets_of
+from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.matches import Edit, Match, edit_script
-from jaxmt.ebmt.memory.search import DELETE, INSERT, KEEP, REPLACE
+from jaxmt.ebmt.memory.search import Request
+from jaxmt.ebmt.memory.trellis import DELETE, INSERT, KEEP, REPLACE
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.languages import language_code
 from jaxmt.text.raw.casing import lowercased
@@ -26,6 +29,7 @@ from jaxmt.text.vocabulary import Vocabulary
 _MOST_PENALTY = 5
 # Weak matches can tie by the thousand, so only the first of those are compared.
 _FIRST_TIES, _GROWTH, _USEFUL_MATCH = 1, 8, 60
+_MOST_LISTED = 1 << 18
 _UNSPACED = CJK + r"\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
 _PIECE = regex.compile(rf"(?=[{_UNSPACED}])\X|[^{_UNSPACED}]+")
 _SAMPLE_LINES = 200
@@ -109,42 +113,83 @@ class WordsOnly(Side):
             placed += zip(segment.starts, cut, strict=True)
             return [token for _, own in sorted(placed, key=lambda each: each[0]) for token in own]
 
-        return lru_cache(1 << 12)(tokens)
+        return lru_cache(1 << 15)(tokens)
 
 
 @dataclass(frozen=True)
 class RawSearch:
-    """`nearest` gives the k nearest examples of queries' words, and `source` a line as it was written."""
+    """`source` gives a line of the index as it was written."""
 
     side: WordsOnly
-    nearest: Callable[[list[list[str]], int], list[list[Match]]]
+    index: ExampleIndex
     source: Callable[[int], str]
+    request: Request
 
-    def best(self, queries: list[str], k: int, min_match: float) -> list[list[Match]]:
+    def best(self, queries: list[str]) -> list[list[Match]]:
         """By distance, then by percent, then by line."""
         results: list[list[Match]] = [[] for _ in queries]
-        waiting, count = list(range(len(queries))), k + _FIRST_TIES
+        waiting, request = list(range(len(queries))), self.request._replace(k=self.request.k + _FIRST_TIES)
         while waiting:
-            lists = self.nearest([self.words(queries[row]) for row in waiting], count)
             rows, waiting = waiting, []
-            for row, found in zip(rows, lists, strict=True):
-                ranked: list[Match] = []
-                for match in found:
-                    if len(ranked) >= k and match.distance > ranked[-1].distance:
-                        break
-                    if (finer := self._compared(match, queries[row], is_whole=True)).percent >= min_match:
-                        ranked.append(finer)
-                else:
-                    is_useful = any(match.percent >= _USEFUL_MATCH for match in found)
-                    if len(found) == count and (is_useful or len(ranked) < k):
-                        waiting.append(row)
-                ranked.sort(key=lambda match: (match.distance, -match.percent, len(match.edits), match.line))
-                results[row] = ranked[:k]
-            count *= _GROWTH
+            step = max(_MOST_LISTED // request.k, 1)
+            for own in (rows[first : first + step] for first in range(0, len(rows), step)):
+                lists = self._ranked([queries[row] for row in own], request)
+                for row, (results[row], is_final) in zip(own, lists, strict=True):
+                    waiting += [row] * (not is_final)
+            request = request._replace(k=request.k * _GROWTH, prefers_longer=True)
         return results
 
-    def beginnings(self, queries: list[str], k: int) -> list[list[Match]]:
-        lists = self.nearest(list(map(self.words, queries)), k)
+    def _ranked(self, queries: list[str], request: Request) -> Iterator[tuple[list[Match], bool]]:
+        """Each query's best among the `request.k` nearest by words, and whether no further one is better."""
+        k, words = self.request.k, list(map(self.words, queries))
+        near = self.index.nearest(words, request)
+        lines = Ragged.from_lengths(near.example, np.bincount(near.query, minlength=len(queries)))
+        if request.prefers_longer:
+            is_kept = [
+                kept for own in zip(queries, lines.tolist(), strict=True) for kept in self._is_new(*own)
+            ]
+            near = near.take(np.flatnonzero(is_kept))
+        lists = self.index.described(words, near, request.cost)
+        for query, found, listed in zip(queries, lists, lines.lengths.tolist(), strict=True):
+            ranked: list[Match] = []
+            is_final = listed < request.k
+            for match in found:
+                if len(ranked) >= k and match.distance > ranked[-1].distance:
+                    is_final = True
+                    break
+                finer = self._compared(match, query, is_whole=True)
+                ranked += [finer] * (finer.percent >= (request.threshold.min_match or 0))
+            ranked.sort(key=_order)
+            if not is_final and len(ranked) >= k:
+                # No later example can beat the last one's words, with no penalty and the fewest edits.
+                last = found[-1]
+                ideal = last.distance, -last.percent, -(-last.distance // request.cost.edit), last.line
+                is_unbeatable = request.prefers_longer and _order(ranked[k - 1]) <= ideal
+                is_final = is_unbeatable or all(match.percent < _USEFUL_MATCH for match in found)
+            yield ranked[:k], is_final
+
+    def _is_new(self, query: str, examples: list[int]) -> Iterator[bool]:
+        """False after the first k examples that differ from the query in the same way, but for the last."""
+        tokens, seen = self.side.line_tokens(query), Counter[tuple]()
+        text = " ".join(split_tokens(query))
+        words, classes = set(self.words(query)), self.index.classes if self.request.cost.has_classes else None
+
+        @cache
+        def as_query_sees(token: Token) -> object:
+            if token in tokens:
+                return token
+            return (
+                token.word if token.word in words else (bool(token.word), classes and classes.get(token.word))
+            )
+
+        for example in examples:
+            source = self.source(example)
+            way = source == text, *map(as_query_sees, self.side.line_tokens(source))
+            seen[way] += 1
+            yield seen[way] <= self.request.k or example == examples[-1]
+
+    def beginnings(self, queries: list[str]) -> list[list[Match]]:
+        lists = self.index.matches(list(map(self.words, queries)), self.request)
         return [
             [self._compared(match, query, is_whole=False) for match in found]
             for query, found in zip(queries, lists, strict=True)
@@ -176,6 +221,10 @@ class RawSearch:
             query_length=len(steps) - steps.count(DELETE),
             source_words=texts,
         )
+
+
+def _order(match: Match) -> tuple[int, float, int, int]:
+    return match.distance, -match.percent, len(match.edits), match.line
 
 
 def _kind(edit: Edit, old: list[Token], new: list[Token]) -> str:

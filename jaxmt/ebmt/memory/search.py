@@ -1,26 +1,25 @@
 """Exact search for the nearest examples: Viterbi on the paths that the lower bounds cannot rule out."""
 
-from collections.abc import Iterator
 from enum import Enum
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays.ragged import Ragged
-from jaxmt.ebmt.memory.bounds import Agenda, InvertedIndex, excess_planes, planes_of
+from jaxmt.arrays.hashing import sequence_keys
+from jaxmt.arrays.ragged import Ragged, ranges
+from jaxmt.arrays.sorting import ranks_in_runs
+from jaxmt.ebmt.memory.bounds import MOST_BOUND, Bounds, Chunks, SortedExamples
 from jaxmt.ebmt.memory.costs import Cost, Threshold
-from jaxmt.ebmt.memory.trellis import Pass, Sentences, Trellis, batch_size, width_for
-from jaxmt.runtime.devices import map_on_devices, worker_count
+from jaxmt.ebmt.memory.trellis import MAX_QUERY_WORDS, Sentences, Spans, best_paths, distances, width_for
+from jaxmt.runtime.caches import enable_compilation_cache
+from jaxmt.runtime.devices import find_device, map_on_devices, worker_count
+from jaxmt_kernels.trellis.bounds import Limits
 
-KEEP, REPLACE, DELETE, INSERT = range(4)
-_NO_STEP = -1
-# The agenda of a batch has a few bits for each query and example.
-_MOST_PAIRS_A_BATCH = 1 << 25
 _LEAST_BATCH = 32
-_FIRST_BLOCKS, _GROWTH = 32, 4
-_LEAST_PAIRS = 64
+_SPARE_CHUNKS, _GROWTH = 3, 8
 _FAR = 1 << 31
+_ROUNDING = 1e-5
 
 
 class Scope(Enum):
@@ -30,191 +29,203 @@ class Scope(Enum):
 
 
 class Request(NamedTuple):
+    """Equally near examples go by line, or with `prefers_longer` by their fuzzy match and then by line."""
+
     k: int
     cost: Cost
     threshold: Threshold
-    scope: Scope
-    classes: np.ndarray
+    scope: Scope = Scope.WHOLE
+    prefers_longer: bool = False
 
     @property
     def is_open_ended(self) -> bool:
         return self.scope is Scope.BEGINNING
 
 
-class Found(NamedTuple):
-    """`steps` turn the first `example_words` words of an example into the query, of `query_words` words."""
+class Near(NamedTuple):
+    """Pairs of a query and an example, with the distance between so many of their first words."""
 
-    distance: int
-    example: int
-    example_words: int
-    query_words: int
-    steps: list[int]
+    query: np.ndarray
+    distance: np.ndarray
+    example: np.ndarray
+    example_words: np.ndarray
+    query_words: np.ndarray
+
+    @classmethod
+    def concatenate(cls, parts: list["Near"]) -> "Near":
+        return cls(*map(np.concatenate, zip(np.zeros((len(cls._fields), 0), np.int64), *parts, strict=True)))
+
+    def take(self, index: np.ndarray) -> "Near":
+        return Near(*(field[index] for field in self))
+
+    def ranks(self, request: Request, examples: int) -> np.ndarray:
+        """Numbers that sort a query's examples, of which there are so many."""
+        longer_by = (self.example_words - self.query_words).clip(0, MAX_QUERY_WORDS) * request.prefers_longer
+        return ((self.distance + 1) * (MAX_QUERY_WORDS + 1) - 1 - longer_by) * examples + self.example
+
+    def best(self, request: Request, examples: int) -> "Near":
+        """The first `k` of each query, in order."""
+        order = np.lexsort([self.ranks(request, examples), self.query])
+        return self.take(order[ranks_in_runs(self.query[order]) < request.k])
 
 
 class Shard:
-    """Consecutive examples with their trellis and indexes. Added examples get a shard of their own."""
+    """Consecutive examples, from the `first`. Added examples get a shard of their own."""
 
     def __init__(self, examples: Ragged, first: int) -> None:
-        self.examples, self.first = examples, first
-        self.trellis, self._words = Trellis(examples), InvertedIndex(examples)
-        self._classes: InvertedIndex | None = None
-        self._excess = lru_cache(128)(partial(excess_planes, self.trellis.lengths))
+        self.examples, self.first, self.longest = examples, first, int(examples.lengths.max())
+        self._by_cost: dict[bool, tuple[Sentences, SortedExamples]] = {}
+
+    def copies(self, sentences: Ragged) -> list[np.ndarray]:
+        """For each sentence, the examples with just its words."""
+        (keys, order), wanted = self._by_key, sequence_keys(sentences)
+        ends = zip(keys.searchsorted(wanted), keys.searchsorted(wanted, "right"), strict=True)
+        return [self.first + order[start:end] for start, end in ends]
 
     @cached_property
-    def longest(self) -> int:
-        return int(self.trellis.lengths.max())
+    def _by_key(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(keys := sequence_keys(self.examples), kind="stable")
+        return keys[order], order
 
-    def nearest(self, queries: Sentences, request: Request) -> list[list[Found]]:
-        """Each query's best examples, by distance and then by line."""
-        if request.cost.has_classes and self._classes is None:
-            self._classes = InvertedIndex(self.examples.with_values(request.classes[self.examples.values]))
-        batches = self._batches(queries.words.lengths)
-        run = map_on_devices if len(batches) > 1 else map
-        results: list[list[Found]] = [[] for _ in range(len(queries.words))]
-        lists = run(lambda rows: self._search(queries.take(rows), request), batches)
-        for rows, found in zip(batches, lists, strict=True):
-            for row, match in found:
-                results[rows[row]].append(match)
-        return results
+    def _prepared(self, classes: np.ndarray | None) -> tuple[Sentences, SortedExamples]:
+        if (has_classes := classes is not None) not in self._by_cost:
+            enable_compilation_cache()
+            text = Sentences(self.examples, None if classes is None else classes[self.examples.values])
+            self._by_cost[has_classes] = text, SortedExamples(text, find_device())
+        return self._by_cost[has_classes]
 
-    def _batches(self, lengths: np.ndarray) -> list[np.ndarray]:
-        """Queries of like length, the slowest first."""
-        order = np.argsort(-lengths, kind="stable")
-        widths = np.array([width_for(length) for length in lengths[order].tolist()])
-        share = max(-(-len(lengths) // worker_count()), _LEAST_BATCH)
-        most = min(share, max(_MOST_PAIRS_A_BATCH // len(self.examples), 1))
-        batches = []
-        for width in np.unique(widths)[::-1].tolist():
-            rows = order[widths == width]
-            batches += np.array_split(rows, -(-len(rows) // min(batch_size(width), most)))
-        return batches
+    def nearest(self, queries: Sentences, classes: np.ndarray | None, request: Request) -> Near:
+        """Each query's best examples. Under the class cost, `classes` has the class of each word."""
+        text, by_length = self._prepared(classes)
 
-    def _search(self, queries: Sentences, request: Request) -> list[tuple[int, Found]]:
-        """Take examples by rising bound, until the next could not displace the last of the best.
+        def search(rows: np.ndarray) -> Near:
+            found = _Search(queries.take(rows), text, by_length, request).nearest()
+            return found._replace(query=rows[found.query], example=self.first + found.example)
 
-        A result is one integer that sorts by query, distance and line. The lists start full of results that
-        are just beyond the threshold.
-        """
-        size, lengths = len(self.examples), queries.words.lengths
-        count, every = min(request.k, size), np.arange(len(lengths))
-        limit = request.threshold.limit(request.cost, lengths, self.longest)
-        origin = every * (limit.max() + 2) * size
-        beyond = origin + (limit + 1) * size
-        best = np.repeat(beyond[:, None], count, axis=1)
-        agenda, hopeful, blocks = self._agenda(queries, request), every, _FIRST_BLOCKS
-        while len(hopeful):
-            taken = np.zeros((3, 0), np.int64)
-            # A pass has a fixed cost, which a few needless pairs do not reach.
-            while len(hopeful) and taken.shape[1] < _LEAST_PAIRS:
-                query, example, bound = popped = agenda.pop(hopeful, blocks)
-                popped = popped[:, origin[query] + bound * size + example < best[query, -1]]
-                taken, hopeful = np.hstack([taken, popped]), np.unique(popped[0])
-            query, example, bound = taken
-            if request.scope is Scope.ONE_PART:
-                query, example = taken[:2, _is_one_part(queries.words, self.examples, *taken)]
-            distance = np.zeros(len(query), np.int64)
-            for done in self._passes(queries, query, example, limit, request):
-                distance[done.pairs] = _ends(done, lengths[query[done.pairs]], request)[0]
-            results = (origin[query] + distance * size + example)[distance <= limit[query]]
-            merged = np.sort(np.append(best, results))
-            best = merged[np.searchsorted(merged, origin)[:, None] + np.arange(count)]
-            blocks = min(blocks * _GROWTH, size)
+        batches = _batches(queries.words.lengths, by_length)
+        return Near.concatenate(list((map_on_devices if len(batches) > 1 else map)(search, batches)))
 
-        query, rank = np.nonzero(best < beyond[:, None])
-        example = best[query, rank] % size
-        found: list[Found] = []
-        for done in self._passes(queries, query, example, limit, request):
-            rows, chosen = query[done.pairs], example[done.pairs]
-            distance, columns = _ends(done, lengths[rows], request)
-            steps = _trace_back(done, queries.take(rows), self.examples.take(chosen), columns, request)
-            fields = np.column_stack([distance, self.first + chosen, columns, lengths[rows]]).tolist()
-            found += (Found._make([*numbers, path]) for numbers, path in zip(fields, steps, strict=True))
-        return list(zip(query.tolist(), found, strict=True))
+    def paths(self, queries: Sentences, classes: np.ndarray | None, found: Near) -> list[list[int]]:
+        """The steps of pairs whose examples are in this shard."""
+        text, by_length = self._prepared(classes)
+        ours = Spans.of(queries, found.query)._replace(lengths=found.query_words)
+        theirs = Spans.of(text, found.example - self.first)._replace(lengths=found.example_words)
+        return best_paths(ours, theirs, by_length.device)
 
-    def _agenda(self, queries: Sentences, request: Request) -> Agenda:
-        lacking = [self._words.lacking(queries.words)]
-        if request.cost.has_classes and self._classes:
-            lacking.append(self._classes.lacking(queries.classes))
-        lengths = queries.words.lengths
-        excess = None if request.is_open_ended else [*map(self._excess, lengths.tolist())]
-        agenda = Agenda(len(self.examples), lacking, excess)
-        # A relative threshold differs by example. A bound without the excess length has no share in that.
-        for length in np.unique(lengths).tolist() if request.threshold.min_match else ():
-            longer = np.maximum(length, self.trellis.lengths * (not request.is_open_ended))
-            allowed = request.threshold.allowed(request.cost, np.arange(longer.max() + 1))[longer]
-            agenda.drop_above(np.flatnonzero(lengths == length), planes_of(allowed, agenda.bits))
-        return agenda
 
-    def _passes(
-        self, queries: Sentences, query: np.ndarray, example: np.ndarray, limit: np.ndarray, request: Request
-    ) -> Iterator[Pass]:
-        columns = self.trellis.lengths[example]
+def _batches(lengths: np.ndarray, examples: SortedExamples) -> list[np.ndarray]:
+    """Queries of like length, the slowest first."""
+    order, lanes = np.argsort(-lengths, kind="stable"), examples.shape.lanes
+    widths = np.array([width_for(length) for length in lengths[order].tolist()])
+    share = max(-(-len(lengths) // worker_count()), _LEAST_BATCH)
+    size, batches = min(-(-share // lanes) * lanes, examples.batch_size), []
+    for width in np.unique(widths)[::-1].tolist():
+        rows = order[widths == width]
+        batches += np.split(rows, range(size, len(rows), size))
+    return batches
+
+
+class _Search:
+    """A batch of queries takes examples by rising bound, until none could displace the last of the best."""
+
+    def __init__(
+        self, queries: Sentences, text: Sentences, examples: SortedExamples, request: Request
+    ) -> None:
+        self._queries, self._text, self._examples, self._request = queries, text, examples, request
+        self._lengths, self._size = queries.words.lengths, len(text.words)
+        cost, threshold = request.cost, request.threshold
+        self._most = threshold.limit(cost, self._lengths, int(examples.lengths[-1]))
+        self._longest = self._lengths + self._most // cost.edit
+        shortest = self._lengths - threshold.allowed(cost, self._lengths) // cost.edit
+        a_word = np.float32(cost.edit * (100 - (threshold.min_match or 0)) / 100 + _ROUNDING)
+        limits = Limits._make([a_word, np.bool_(request.is_open_ended)])
+        self._bounds = Bounds(examples, queries, shortest, self._longest, limits)
+        self._best, self._last_rank = (
+            Near.concatenate([]),
+            np.full(len(self._lengths), np.iinfo(np.int64).max),
+        )
+
+    def nearest(self) -> Near:
+        least, step = self._bounds.least(), self._request.cost.edit
+        while (is_hopeful := least <= np.minimum(self._most, MOST_BOUND)).any():
+            most = np.where(is_hopeful, np.minimum(least + step - 1, self._most), -1)
+            chunks = self._bounds.chunks(most)
+            self._try_chunks(
+                chunks._replace(bound=np.maximum(chunks.bound, least[chunks.query])), least, most
+            )
+            least, step = least + step, 2 * step
+        return self._best
+
+    def _try_chunks(self, chunks: Chunks, least: np.ndarray, most: np.ndarray) -> None:
+        """A few go first, as they may rule out thousands that are only as near."""
+        query, chunk, examples = chunks.query, chunks.chunk, self._examples
+        ideal = examples.first_of_chunk[chunk], examples.longest_of_chunk[chunk], self._lengths[query]
+        ranks = Near(query, chunks.bound, *ideal).ranks(self._request, self._size)
+        waiting, count = np.lexsort([ranks, query]), self._request.k + _SPARE_CHUNKS
+        while len(waiting := waiting[ranks[waiting] < self._last_rank[query[waiting]]]):
+            is_taken = ranks_in_runs(query[waiting]) < count
+            self._try(*self._bounds.members(chunks.take(waiting[is_taken]), least, most))
+            waiting, count = waiting[~is_taken], count * _GROWTH
+
+    def _try(self, query: np.ndarray, example: np.ndarray, bound: np.ndarray) -> None:
+        request, words = self._request, Spans.of(self._text, example).lengths
         if request.is_open_ended:
-            columns = np.minimum(columns, (queries.words.lengths + limit // request.cost.edit)[query])
-        return self.trellis.search(queries, query, example, columns, request.classes, request.cost)
+            words = np.minimum(words, self._longest[query])
+        hoped = Near(query, bound, example, words, self._lengths[query])
+        hoped = hoped.take(self._is_allowed(bound, hoped.query_words, words) & self._could_displace(hoped))
+        if request.scope is Scope.ONE_PART:
+            hoped = hoped.take(_is_one_part(*self._sides(hoped), self._most[hoped.query]))
+        found = self._searched(hoped)
+        found = found.take(found.distance < _FAR)
+        self._best = best = Near.concatenate([self._best, found]).best(request, self._size)
+        last = best.take(ranks_in_runs(best.query) == min(request.k, self._size) - 1)
+        self._most[last.query], self._last_rank[last.query] = last.distance, last.ranks(request, self._size)
+
+    def _is_allowed(self, distance: np.ndarray, query_words: np.ndarray, words: np.ndarray) -> np.ndarray:
+        return distance <= self._request.threshold.allowed(self._request.cost, np.maximum(query_words, words))
+
+    def _could_displace(self, near: Near) -> np.ndarray:
+        return near.ranks(self._request, self._size) < self._last_rank[near.query]
+
+    def _sides(self, near: Near) -> tuple[Spans, Spans]:
+        examples = Spans.of(self._text, near.example)._replace(lengths=near.example_words)
+        return Spans.of(self._queries, near.query), examples
+
+    def _searched(self, hoped: Near) -> Near:
+        """With true distances, which are far if over the threshold. An open end is the last of the best."""
+        distance, words = hoped.distance.copy(), hoped.example_words.copy()
+        for pairs, found in distances(*self._sides(hoped), self._examples.device):
+            if self._request.is_open_ended:
+                ends = np.arange(len(found))[:, None]
+                is_end = (ends <= words[pairs]) & self._is_allowed(found, hoped.query_words[pairs], ends)
+                words[pairs] = len(found) - 1 - (found := np.where(is_end, found, _FAR))[::-1].argmin(axis=0)
+            distance[pairs] = found[words[pairs], np.arange(len(pairs))]
+        distance[~self._is_allowed(distance, hoped.query_words, words)] = _FAR
+        return hoped._replace(distance=distance, example_words=words)
 
 
-def _is_one_part(
-    queries: Ragged, examples: Ragged, query: np.ndarray, example: np.ndarray, bound: np.ndarray
-) -> np.ndarray:
+def _is_one_part(queries: Spans, examples: Spans, most: np.ndarray) -> np.ndarray:
     """Whether a pair's longest common subsequence is a beginning and an end, around a part of the example.
 
-    It is, just if those hold all shared words, and the bound tells how many there are.
+    It is, just if what lies between those has no word in common. Neither part may have over `most` words.
     """
-    sides = (queries, query), (examples, example)
-    lengths = np.stack([rows.offsets[index + 1] - rows.offsets[index] for rows, index in sides])
-    shared, room = np.zeros(len(query), np.int64), lengths.min(axis=0)
-    for is_from_end in (False, True):
-        live, depth = np.arange(len(query)), 0
-        while len(live := live[shared[live] < room[live]]):
+    shared, room = np.zeros((2, len(most)), np.int64), np.minimum(queries.lengths, examples.lengths)
+    for is_from_end, count in enumerate(shared):
+        live, depth = np.arange(len(most)), 0
+        while len(live := live[depth < room[live]]):
             ours, theirs = (
-                rows.values[rows.offsets[index[live] + is_from_end] + (~depth if is_from_end else depth)]
-                for rows, index in sides
+                side.take(live).words_at(side.lengths[live] - 1 - depth if is_from_end else np.array(depth))
+                for side in (queries, examples)
             )
             live, depth = live[ours == theirs], depth + 1
-            shared[live] += 1
-    return (shared == lengths.max(axis=0) - bound) & (shared > 0) & (shared < lengths[1])
-
-
-def _ends(done: Pass, query_lengths: np.ndarray, request: Request) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair's distance (far, if over the threshold), and the last column where its path can end."""
-    if request.is_open_ended:
-        pair, column = done.paths.row_of_values(), done.paths.column_of_values()
-    else:
-        pair, column = np.arange(len(done.paths)), done.paths.lengths - 1
-    distance = done.distance(pair, query_lengths[pair], column)
-    distance[distance > request.threshold.allowed(request.cost, np.maximum(query_lengths[pair], column))] = (
-        _FAR
+            count[live] += 1
+        room = room - count
+    parts = [side.lengths - shared.sum(axis=0) for side in (queries, examples)]
+    is_part = shared.any(axis=0) & (parts[1] > 0) & (np.maximum(*parts) <= most)
+    ours, theirs = (
+        np.repeat(np.flatnonzero(is_part), lengths[is_part]) * 2 * _FAR
+        + side.text.words.values[ranges((side.starts + shared[0])[is_part], lengths[is_part])]
+        for side, lengths in zip((queries, examples), parts, strict=True)
     )
-    if request.is_open_ended:
-        distance, from_far = np.divmod(
-            np.minimum.reduceat(distance * _FAR + (_FAR - 1 - column), done.paths.offsets[:-1]), _FAR
-        )
-        column = _FAR - 1 - from_far
-    return distance, column
-
-
-def _trace_back(
-    done: Pass, queries: Sentences, examples: Ragged, columns: np.ndarray, request: Request
-) -> list[list[int]]:
-    """Follow the selected branches from the end of each path. Pairing words is preferred, then deleting."""
-    cost, pair = request.cost, np.arange(len(columns))
-    # One more value keeps the look-up before a first word in range.
-    words, classes, theirs = (np.append(rows.values, 0) for rows in (*queries, examples))
-    position, column, steps = queries.words.lengths, columns, []
-    while (is_open := (position > 0) | (column > 0)).any():
-        earlier, left = np.maximum(position - 1, 0), np.maximum(column - 1, 0)
-        ours, word = queries.words.offsets[:-1] + earlier, theirs[examples.offsets[:-1] + left]
-        is_same = words[ours] == word
-        branch = np.where(classes[ours] == request.classes[word], cost.within_class, cost.edit) * ~is_same
-        here = done.distance(pair, position, column)
-        is_paired = (position > 0) & (column > 0) & (done.distance(pair, earlier, left) + branch == here)
-        is_deleted = ~is_paired & (column > 0) & (done.distance(pair, position, left) + cost.edit == here)
-        step = np.where(is_paired, np.where(is_same, KEEP, REPLACE), np.where(is_deleted, DELETE, INSERT))
-        steps.append(np.where(is_open, step, _NO_STEP))
-        position, column = (
-            np.where(is_deleted, position, earlier),
-            np.where(is_paired | is_deleted, left, column),
-        )
-    table = np.array(steps[::-1], np.int64).reshape(len(steps), len(pair)).T
-    return Ragged.from_lengths(table[table != _NO_STEP], (table != _NO_STEP).sum(axis=1)).tolist()
+    is_part[theirs[np.isin(theirs, ours)] // (2 * _FAR)] = False
+    return is_part

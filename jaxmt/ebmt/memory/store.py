@@ -17,7 +17,7 @@ from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.journal import Pair
 from jaxmt.ebmt.memory.matches import Match
 from jaxmt.ebmt.memory.pairs import SECTION, bitext_arrays, codes_arrays, stored_bitext, stored_codes
-from jaxmt.ebmt.memory.search import Scope
+from jaxmt.ebmt.memory.search import Request, Scope
 from jaxmt.ebmt.memory.trellis import MAX_QUERY_WORDS
 from jaxmt.ebmt.memory.written import PreparingJournal, WrittenPairs, prepared_pairs
 from jaxmt.errors import InputError
@@ -234,20 +234,16 @@ class MemoryStore:
         is_unlimited = max_distance is None and min_match is None
         threshold = Threshold(0 if prefix and is_unlimited else max_distance, min_match)
         lines = list(map(without_line_end, queries, count(1)))
-        costs, scope = Cost.named(cost), Scope.BEGINNING if prefix else Scope.WHOLE
-
-        def nearest(words: list[list[str]], k: int) -> list[list[Match]]:
-            for number, query in enumerate(words, 1):
-                if len(query) > MAX_QUERY_WORDS:
-                    raise InputError(f"Query {number} {_too_long(len(query))}")
-            return self.index.matches(words, k, costs, threshold, scope)
-
+        request = Request(int(k), Cost.named(cost), threshold, Scope.BEGINNING if prefix else Scope.WHOLE)
         if self._raw and self._written:
             from jaxmt.ebmt.memory.raw_matching import RawSearch
 
-            search = RawSearch(self._raw, nearest, self._written.source)
-            return search.beginnings(lines, int(k)) if prefix else search.best(lines, int(k), min_match or 0)
-        found = nearest(list(map(split_tokens, self.preparation.source.prepared_lines(lines))), int(k))
+            search = RawSearch(self._raw, self.index, self._written.source, request)
+            _refuse_long_queries(map(search.words, lines))
+            return search.beginnings(lines) if prefix else search.best(lines)
+        words = list(map(split_tokens, self.preparation.source.prepared_lines(lines)))
+        _refuse_long_queries(words)
+        found = self.index.matches(words, request)
         if (written := self._written) is not None:
             found = [[replace(one, target=written.target(one.line - 1)) for one in each] for each in found]
         return found
@@ -277,6 +273,12 @@ def _is_unspaced(text: Corpus) -> bool:
     from jaxmt.ebmt.memory.raw_matching import is_unspaced
 
     return is_unspaced(text)
+
+
+def _refuse_long_queries(queries: Iterable[list[str]]) -> None:
+    for number, words in enumerate(queries, 1):
+        if len(words) > MAX_QUERY_WORDS:
+            raise InputError(f"Query {number} {_too_long(len(words))}")
 
 
 def _too_long(words: int) -> str:

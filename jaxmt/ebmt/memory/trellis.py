@@ -1,113 +1,130 @@
-"""The examples' source sentences as one trellis, and Viterbi passes over parts of it."""
+"""The trellises of chosen pairs of a query and an example: their distances, and their best paths."""
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import Ragged, ranges
-from jaxmt.arrays.sorting import number_distinct, run_starts
-from jaxmt.arrays.trie import ROOT, Trie
-from jaxmt.ebmt.memory.costs import Cost
-from jaxmt.runtime.caches import enable_compilation_cache
+from jaxmt.arrays.sorting import stable_order
+from jaxmt.runtime.devices import Device
 from jaxmt.runtime.transfer import to_host
-from jaxmt_kernels import edit_distance as kernel
+from jaxmt_kernels.trellis import edit_distance as kernel
 
-# Savings are int16, and a pair of words saves at most 4.
+KEEP, REPLACE, DELETE, INSERT = range(4)
 MAX_QUERY_WORDS = 4096
-_CELLS_A_PASS = 1 << 18
-_MOST_QUERIES, _QUERY_CELLS = 256, 1 << 14
+
+_NO_STEP = -1
+_USUAL_WORDS, _GROWTH = 128, 4
+# Of the usual size. Longer sentences come in fewer.
+_CPU_PAIRS, _ACCELERATOR_PAIRS, _LEAST_PAIRS = 512, 8192, 16
 
 
-def width_for(query_length: int) -> int:
-    """The padded query length, which alone sets the kernel's shape."""
-    return ladder(query_length, 16)
-
-
-def batch_size(width: int) -> int:
-    return min(_QUERY_CELLS // width, _MOST_QUERIES)
+def width_for(words: int) -> int:
+    """The padded length of a sentence, which sets the kernels' shapes."""
+    return ladder(words, _USUAL_WORDS, _GROWTH)
 
 
 class Sentences(NamedTuple):
-    """Word ids, and the class of each. Negative values, which only queries have, equal nothing."""
+    """Word ids, and any classes of them. Only queries have negative ones, which equal nothing."""
 
     words: Ragged
-    classes: Ragged
+    classes: np.ndarray | None
+
+    @property
+    def symbols(self) -> list[np.ndarray]:
+        """By kind, from the coarsest."""
+        return [self.words.values] if self.classes is None else [self.classes, self.words.values]
+
+    def spans(self, starts: np.ndarray, lengths: np.ndarray) -> "Sentences":
+        index = ranges(starts, lengths)
+        words = Ragged.from_lengths(self.words.values[index], lengths)
+        return Sentences(words, None if self.classes is None else self.classes[index])
 
     def take(self, rows: np.ndarray) -> "Sentences":
-        return Sentences(self.words.take(rows), self.classes.take(rows))
+        return self.spans(self.words.offsets[rows], self.words.lengths[rows])
 
 
-class Pass(NamedTuple):
-    """The search of some (query, example) pairs. A path has the start state, then a state for each word."""
+class Spans(NamedTuple):
+    """One side of some pairs: each has `lengths` words of the text, from its start."""
 
-    pairs: slice
-    paths: Ragged
-    savings: np.ndarray
-    cost: Cost
+    text: Sentences
+    starts: np.ndarray
+    lengths: np.ndarray
 
-    def distance(self, pair: np.ndarray, query_words: np.ndarray, example_words: np.ndarray) -> np.ndarray:
-        """The edit distance between given prefixes of each pair's query and example."""
-        state = self.paths.values[self.paths.offsets[pair] + example_words]
-        saving = np.where(query_words > 0, self.savings[state, query_words - 1], 0)
-        return self.cost.edit * (query_words + example_words) - saving
+    @classmethod
+    def of(cls, text: Sentences, rows: np.ndarray) -> "Spans":
+        starts = text.words.offsets[rows]
+        return cls(text, starts, text.words.offsets[rows + 1] - starts)
+
+    def take(self, pairs: np.ndarray) -> "Spans":
+        return Spans(self.text, self.starts[pairs], self.lengths[pairs])
+
+    def words_at(self, positions: np.ndarray) -> np.ndarray:
+        """Any word, for a position outside its span."""
+        return _clipped(self.text.words.values, self.starts + positions)
+
+    def laid_out(self, width: int, pairs: int) -> list:
+        """For each kind, `position × pair`."""
+        index, tables = self.starts + np.arange(self.lengths.max())[:, None], []
+        for symbols in self.text.symbols:
+            tables.append(np.zeros((width, pairs), np.int32))
+            tables[-1][: len(index), : len(self.starts)] = _clipped(symbols, index)
+        return tables
 
 
-class Trellis:
-    """A column for each position and an arc for each word. Shared beginnings share their states."""
+def _clipped(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    return values.take(index, mode="clip") if len(values) else np.zeros_like(index)
 
-    def __init__(self, examples: Ragged) -> None:
-        self.lengths = examples.lengths
-        trie, states = Trie.of_rows(examples)
-        self._trie, self._ends = trie, states
-        self._word = trie.last_word(np.arange(len(trie)))
-        self._word[ROOT] = 0
-        self._paths = Ragged.from_lengths(
-            np.full(len(examples.values) + len(examples), ROOT, np.int32), self.lengths + 1
-        )
-        places = self._paths.offsets[1:] - 1
-        while len(places):
-            places, states = places[states != ROOT], states[states != ROOT]
-            self._paths.values[places] = states
-            places, states = places - 1, trie.parent(states)
 
-    def copies(self, sentences: Ragged) -> list[np.ndarray]:
-        """For each sentence, the examples with just its words."""
-        return [np.flatnonzero(self._ends == state) for state in self._trie.find_rows(sentences)]
+def distances(queries: Spans, examples: Spans, device: Device) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some pairs at a time, with the distances of their examples' beginnings, as `words × pair`."""
+    for pairs, paths in _searched(queries, examples, device):
+        longest = examples.lengths[pairs].max()
+        found = (np.arange(longest + 1)[:, None] + queries.lengths[pairs]) * len(queries.text.symbols)
+        found[1:] -= to_host(paths.savings)[:longest, : len(pairs)]
+        yield pairs, found
 
-    def search(
-        self,
-        queries: Sentences,
-        query: np.ndarray,
-        example: np.ndarray,
-        columns: np.ndarray,
-        classes: np.ndarray,
-        cost: Cost,
-    ) -> Iterator[Pass]:
-        """Search the first `columns` arcs of each pair's path. A query's paths share their common states."""
-        enable_compilation_cache()
-        width = width_for(queries.words.lengths.max())
-        tables = kernel.ClassedWords(
-            *(padded_to(rows.padded(width, -1), batch_size(width)) for rows in queries)
-        )
-        savings = kernel.Savings(*(2 * cost.edit - np.array([0, cost.within_class, cost.edit], np.int16)))
-        usual, spare = _CELLS_A_PASS // width, kernel.block_size(width)
-        starts = np.flatnonzero(run_starts(np.cumsum(columns + 1) // (usual * 3 // 4)))
-        for start, stop in pairwise([*starts.tolist(), len(query)]):
-            lengths = columns[start:stop] + 1
-            shared = self._paths.values[ranges(self._paths.offsets[example[start:stop]], lengths)]
-            owner = np.repeat(query[start:stop], lengths)
-            # The trie numbers its states column by column, so these keys put parents before children.
-            first, states = number_distinct(shared.astype(np.int64) * _MOST_QUERIES + owner)
-            word, capacity = self._word[shared[first]], ladder(len(first) + spare, usual, step=4)
-            fields: list[Any] = [
-                padded_to(field.astype(np.int32), capacity)
-                for field in (states[first - 1], word, classes[word], owner[first])
-            ]
-            counts = np.array([np.count_nonzero(shared[first] == ROOT), len(first)], np.int32)
-            parent, word_id, word_class, query_id = fields
-            searched = kernel.States(parent, kernel.ClassedWords(word_id, word_class), query_id, *counts)
-            metrics = kernel.trellis_edit_distance(searched, tables, savings)
-            yield Pass(slice(start, stop), Ragged.from_lengths(states, lengths), to_host(metrics), cost)
+
+def best_paths(queries: Spans, examples: Spans, device: Device) -> list[list[int]]:
+    """The steps that turn each example into its query. From the end, pairing is preferred, then deleting."""
+    paths: list[list[int]] = [[] for _ in queries.starts]
+    for pairs, found in _searched(queries, examples, device):
+        steps = _traced_back(queries.take(pairs), examples.take(pairs), *to_host(found[1:]))
+        for pair, own in zip(pairs.tolist(), steps.tolist(), strict=True):
+            paths[pair] = own
+    return paths
+
+
+def _searched(queries: Spans, examples: Spans, device: Device) -> Iterator[tuple[np.ndarray, kernel.Paths]]:
+    """Pairs of like size go together, as a pass takes as long as its longest."""
+    longer = np.maximum(queries.lengths, examples.lengths)
+    waiting = stable_order(longer)
+    while len(waiting):
+        width = width_for(longer[waiting[0]])
+        pairs = waiting[: longer[waiting].searchsorted(width, "right")]
+        rows = min(width, width_for(queries.lengths[pairs].max()))
+        usual = _ACCELERATOR_PAIRS if device.is_accelerator else _CPU_PAIRS
+        size = max(usual * _USUAL_WORDS**2 // (rows * width), _LEAST_PAIRS)
+        for own in np.split(pairs, range(size, len(pairs), size)):
+            ours, theirs = queries.take(own), examples.take(own)
+            lengths = (padded_to(side.lengths.astype(np.int32), size) for side in (ours, theirs))
+            given = ours.laid_out(rows, size), theirs.laid_out(width, size), *lengths
+            yield own, kernel.edit_distances(kernel.Pairs._make(given))
+        waiting = waiting[len(pairs) :]
+
+
+def _traced_back(queries: Spans, examples: Spans, is_paired: np.ndarray, is_deleted: np.ndarray) -> Ragged:
+    # The last word of each side that is still to be explained.
+    row, column, pair = queries.lengths - 1, examples.lengths - 1, np.arange(len(queries.starts))
+    steps = []
+    while (is_open := (row >= 0) | (column >= 0)).any():
+        strip, bit = np.divmod(row, kernel.STRIP)
+        pairs = (row >= 0) & (column >= 0) & (is_paired[strip, column, pair] >> bit & 1 > 0)
+        deletes = ~pairs & (column >= 0) & ((row < 0) | (is_deleted[strip, column, pair] >> bit & 1 > 0))
+        paired = np.where(queries.words_at(row) == examples.words_at(column), KEEP, REPLACE)
+        steps.append(np.where(is_open, np.where(pairs, paired, np.where(deletes, DELETE, INSERT)), _NO_STEP))
+        row, column = row - (is_open & ~deletes), column - (pairs | deletes)
+    table = np.array(steps[::-1], np.int64).reshape(len(steps), len(pair)).T
+    return Ragged.from_lengths(table[table != _NO_STEP], (table != _NO_STEP).sum(axis=1))

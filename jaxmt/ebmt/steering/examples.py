@@ -9,8 +9,9 @@ from jaxmt.arrays.appended import merged
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
-from jaxmt.ebmt.memory.search import DELETE, INSERT, Found, Scope
-from jaxmt.ebmt.memory.trellis import MAX_QUERY_WORDS
+from jaxmt.ebmt.memory.matches import Found
+from jaxmt.ebmt.memory.search import Request
+from jaxmt.ebmt.memory.trellis import DELETE, INSERT, MAX_QUERY_WORDS
 from jaxmt.ebmt.steering.additions import Additions
 from jaxmt.rules.spans import LinkedText
 from jaxmt.text.bitext import Bitext
@@ -82,7 +83,7 @@ class ExampleFinder:
         return Examples(sentence, line, columns[0], columns[2], columns[1] > 0, linked, words, partner)
 
     def _nearest(self, index: ExampleIndex, queries: list[list[str]], count: int) -> list[list[Found]]:
-        return index.found(queries, count, _EDIT, self._threshold, Scope.WHOLE)
+        return index.traced(queries, index.nearest(queries, Request(count, _EDIT, self._threshold)), _EDIT)
 
     def _examples(
         self,

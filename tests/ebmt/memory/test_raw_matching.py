@@ -7,6 +7,7 @@ import random
 import pytest
 
 from jaxmt import TranslationMemory
+from jaxmt.ebmt.memory.raw_matching import RawSearch
 from jaxmt.text.files.tmx import tmx_lines
 from jaxmt.text.files.writer import write_lines
 
@@ -60,6 +61,28 @@ def test_the_same_text_wins_among_any_number_of_ties():
     assert [match.line for match in memory.match("Open the door", 2)] == [60, 1]
     assert [match.line for match in memory.match("Open the door", 3, min_match=99)] == [60]
     assert memory.match("Open the gate")[0].line == 60
+
+
+@pytest.mark.parametrize("cost", ["edit", "class"])
+def test_ties_are_in_the_order_that_comparing_all_would_give(cost):
+    generator, parts = random.Random(1), ["x", "X", "y", "z", "!", ",", "<i>", "1", "2", "3", "4"]
+    lines = [
+        "go to the page " + " ".join(generator.choices(parts, k=generator.randint(0, 3))) for _ in range(420)
+    ]
+    classes = {"x": "letter", "y": "letter", "1": "digit", "2": "digit", "3": "digit"}
+    memory, queries = TranslationMemory(lines[20:], lines[20:], raw=True, classes=classes), lines[:20]
+    queries += ["Go to the page 9", "go to the page"]
+    everything = memory.match(queries, 400, cost=cost)
+    for k in (1, 3):
+        assert memory.match(queries, k, cost=cost) == [found[:k] for found in everything]
+
+
+@pytest.mark.parametrize(("query", "percent"), [("Go to page 0.", 75), ("go to page 0!", 73.5)])
+def test_few_of_many_equally_near_examples_are_compared(query, percent, monkeypatch):
+    compared, compare = [], RawSearch._compared
+    monkeypatch.setattr(RawSearch, "_compared", lambda *x, **y: compared.append(x) or compare(*x, **y))
+    (match,) = memory_of([f"Go to page {n}." for n in range(1, 2000)]).match(query)
+    assert (match.line, match.percent) == (1, percent) and len(compared) < 20
 
 
 def test_edits_turn_the_source_into_the_query():

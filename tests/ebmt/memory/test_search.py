@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 
 from jaxmt import InputError
+from jaxmt.ebmt.memory import bounds
+from jaxmt.ebmt.memory.bounds import ScanShape
 from jaxmt.ebmt.memory.costs import Cost, Threshold
-from jaxmt.ebmt.memory.search import Scope
+from jaxmt.ebmt.memory.search import Request, Scope
 from jaxmt.ebmt.memory.translation_memory import TranslationMemory
+from jaxmt.runtime.devices import Device, assuming
 from jaxmt.text.files.reader import read_lines
+from jaxmt_kernels.trellis.bounds import BoundsShape
 
 WORDS = [f"w{number}" for number in range(14)]
 # w12 has no class; w13 has one, but is in no memory.
@@ -103,12 +107,12 @@ def test_equals_a_plain_dynamic_program(cost, prefix, k, limits):
 def test_long_sentences(cost):
     rng = random.Random(1)
     sources = sentences(rng, 12, 150) + sentences(rng, 10, 5)
-    asked = [" ".join((" ".join(sources).split())[:length]) for length in (3, 16, 17, 100, 128)]
+    asked = [" ".join((" ".join(sources).split())[:length]) for length in (3, 24, 25, 100, 128)]
     check(TranslationMemory(sources, sources, classes=CLASSES), sources, asked, 22, cost)
 
 
 def test_a_large_memory_with_rare_words_and_many_ties():
-    """Large enough for bitsets made on demand, for several rounds at one bound, and for several passes."""
+    """Large enough for several blocks, for several rounds at one bound, and for several passes."""
     rng = random.Random(2)
     words = WORDS[:13] + [f"rare{number}" for number in range(300)]
     sources = sentences(rng, 9000, 6, words)
@@ -117,11 +121,26 @@ def test_a_large_memory_with_rare_words_and_many_ties():
     check(memory, sources, ["w1 w0 w2 rare1", "w0 w0", "new"], 9000, "edit")
 
 
+@pytest.mark.parametrize("device", [Device(), Device(60 << 30)], ids=["cpu", "accelerator"])
+def test_words_that_share_a_bucket_and_bounds_from_several_calls(device, monkeypatch):
+    rng, shape = random.Random(5), ScanShape.of(1 << 13, device)
+    shape = shape._replace(groups=2, kernel=BoundsShape(64, 3))
+    monkeypatch.setattr(ScanShape, "of", lambda *_: shape)
+    monkeypatch.setattr(bounds, "BUCKETS", 6)
+    sources = sentences(rng, 300, 9)
+    with assuming(device):
+        memory = TranslationMemory(sources, sources)
+        check(memory, sources, queries(rng, 20, 11), 3, "edit")
+        check(memory, sources, queries(rng, 20, 11), 3, "edit", min_match=50)
+
+
 @pytest.mark.slow
-def test_an_example_longer_than_a_pass():
+def test_an_example_and_a_query_far_longer_than_usual():
     long = " ".join(["a", "b"] * 7_000)
     found = TranslationMemory([long, "c"], ["x", "y"]).match("b a c", 2)
     assert [(match.line, match.distance) for match in found] == [(2, 2), (1, 13_998)]
+    (match,) = TranslationMemory([long[:601], "c"], ["x", "y"]).match("c " + long[:599])
+    assert (match.line, match.distance, len(match.edits)) == (1, 2, 2)
 
 
 @pytest.mark.parametrize("cost", ["edit", "class"])
@@ -158,7 +177,7 @@ def test_one_part_is_what_the_longest_common_subsequence_leaves():
     rng, total = random.Random(4), 0
     sources, asked = sentences(rng, 300, 6), [query.split() for query in queries(rng, 30, 6)]
     index = TranslationMemory(sources, sources)._store.index
-    lists = index.matches(asked, 300, Cost.named("edit"), Threshold(3), Scope.ONE_PART)
+    lists = index.matches(asked, Request(300, Cost.named("edit"), Threshold(3), Scope.ONE_PART))
     for query, matches in zip(asked, lists, strict=True):
         wanted = [n for n, source in enumerate(sources, 1) if differs_in_one_part(query, source.split(), 3)]
         assert sorted(match.line for match in matches) == wanted
