@@ -16,7 +16,7 @@ from jaxmt.decode.chart.placed_rules import PlacedRules
 from jaxmt.decode.itg.model import FIRST_EXAMPLE
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
-from jaxmt.ebmt.memory.search import Request
+from jaxmt.ebmt.memory.nearest.search import Request
 from jaxmt.ebmt.overlay import Overlay, Overlays
 from jaxmt.rules.itg.blocks import Blocks
 from jaxmt.rules.itg.joins import JOIN_SCORES

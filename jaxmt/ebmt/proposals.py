@@ -8,7 +8,7 @@ from jaxmt.ebmt.drafts import Candidate, Draft, Example, fill
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.journal import Journal
-from jaxmt.ebmt.memory.search import Request, Scope
+from jaxmt.ebmt.memory.nearest.search import Request, Scope
 from jaxmt.ebmt.scoring import ModelScorer
 from jaxmt.ebmt.settings import ExampleSettings
 from jaxmt.ebmt.templates import template_of

@@ -7,7 +7,7 @@ from jaxmt.ebmt.dictionary import Terms
 from jaxmt.ebmt.differences import differing_phrases, differing_words
 from jaxmt.ebmt.drafts import Example
 from jaxmt.ebmt.memory.matches import Match, edit_script
-from jaxmt.ebmt.memory.trellis import DELETE, INSERT, KEEP, REPLACE
+from jaxmt.ebmt.memory.nearest.trellis import DELETE, INSERT, KEEP, REPLACE
 
 STEPS = {"=": KEEP, "~": REPLACE, "-": DELETE, "+": INSERT}
 

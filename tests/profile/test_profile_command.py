@@ -62,7 +62,7 @@ def test_on_a_corpus(cli, tmp_path):
     rows = json.loads(cli("profile", "lm", "trellis", *files, "--json").out)["kernels"]
     units = {row["kernel"]: row["units"] for row in rows}
     # Words count <s> and </s>. A trellis has a cell for each word of an example and of the query.
-    assert units == {"score_text": 7 + 2 * 3, "distance_bounds": 8 * 2, "viterbi": 8 * 2}
+    assert units == {"score_text": 7 + 2 * 3, "viterbi": 8 * 2}
 
 
 @pytest.mark.slow

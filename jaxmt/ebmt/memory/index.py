@@ -9,9 +9,9 @@ from jaxmt.arrays.sorting import number_distinct, ranks_in_runs, stable_order
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.journal import Journal
 from jaxmt.ebmt.memory.matches import Found, Match, edit_script
+from jaxmt.ebmt.memory.nearest.search import Near, Request, Shard
+from jaxmt.ebmt.memory.nearest.trellis import Sentences
 from jaxmt.ebmt.memory.pairs import GrowingText
-from jaxmt.ebmt.memory.search import Near, Request, Shard
-from jaxmt.ebmt.memory.trellis import Sentences
 from jaxmt.ebmt.memory.word_classes import induced_classes
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.vocabulary import UNKNOWN

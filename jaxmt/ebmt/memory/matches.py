@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from jaxmt.ebmt.memory.trellis import DELETE, INSERT, KEEP, REPLACE
+from jaxmt.ebmt.memory.nearest.trellis import DELETE, INSERT, KEEP, REPLACE
 
 Operation = Literal["replace", "delete", "insert"]
 

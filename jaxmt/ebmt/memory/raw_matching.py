@@ -15,8 +15,8 @@ import regex
 from jaxmt.arrays.ragged import Ragged, offsets_of
 from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.matches import Edit, Match, edit_script
-from jaxmt.ebmt.memory.search import Request
-from jaxmt.ebmt.memory.trellis import DELETE, INSERT, KEEP, REPLACE
+from jaxmt.ebmt.memory.nearest.search import Request
+from jaxmt.ebmt.memory.nearest.trellis import DELETE, INSERT, KEEP, REPLACE
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.languages import language_code
 from jaxmt.text.raw.casing import lowercased

@@ -16,9 +16,9 @@ from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.journal import Pair
 from jaxmt.ebmt.memory.matches import Match
+from jaxmt.ebmt.memory.nearest.search import Request, Scope
+from jaxmt.ebmt.memory.nearest.trellis import MAX_QUERY_WORDS
 from jaxmt.ebmt.memory.pairs import SECTION, bitext_arrays, codes_arrays, stored_bitext, stored_codes
-from jaxmt.ebmt.memory.search import Request, Scope
-from jaxmt.ebmt.memory.trellis import MAX_QUERY_WORDS
 from jaxmt.ebmt.memory.written import PreparingJournal, WrittenPairs, prepared_pairs
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike

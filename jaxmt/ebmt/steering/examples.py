@@ -10,8 +10,8 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
 from jaxmt.ebmt.memory.matches import Found
-from jaxmt.ebmt.memory.search import Request
-from jaxmt.ebmt.memory.trellis import DELETE, INSERT, MAX_QUERY_WORDS
+from jaxmt.ebmt.memory.nearest.search import Request
+from jaxmt.ebmt.memory.nearest.trellis import DELETE, INSERT, MAX_QUERY_WORDS
 from jaxmt.ebmt.steering.additions import Additions
 from jaxmt.rules.spans import LinkedText
 from jaxmt.text.bitext import Bitext

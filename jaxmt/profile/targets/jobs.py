@@ -11,12 +11,17 @@ from jaxmt.align.fitting import corpus_links, fit
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.pair_counts import PairCounts
 from jaxmt.align.settings import AlignSettings
+from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.guidance import Guidance
 from jaxmt.decode.phrase.model import PhraseModel
+from jaxmt.ebmt.memory.costs import Cost, Threshold
+from jaxmt.ebmt.memory.nearest.bounds import ByLength
+from jaxmt.ebmt.memory.nearest.subsequences import Subsequences
+from jaxmt.ebmt.memory.nearest.trellis import Sentences, Spans, distances
 from jaxmt.ebmt.tuning import Choices, tune_evidence
 from jaxmt.pipeline.align.aligner import Aligner
-from jaxmt.profile.choices import GROUPS
+from jaxmt.profile.choices import GROUPS, USUAL_LENGTH
 from jaxmt.profile.generated import generated_pairs
 from jaxmt.profile.generated_encoder import generated_encoder
 from jaxmt.profile.material import Material
@@ -70,8 +75,10 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
         yield Job(partial(record, group, material))
         forms = np.zeros((_POSITIONS, _FORMS), np.int32)
         yield Job(lambda: word_forms.best_forms(material.language_model.table, forms, _POSITIONS))
-    if group in ("stack", "chart", "trellis"):
+    if group in ("stack", "chart"):
         yield Job(partial(record, group, material), GROUPS[group])
+    if group == "trellis":
+        yield from (job for cost in ("edit", "class") for job in _trellis_jobs(Cost.named(cost)))
     if group == "stack":
         yield Job(partial(_decode, material, PhraseModel, 1), ["trace_back"])
         yield Job(partial(_decode, material, PhraseModel, 2), ["take_hyperedges"])
@@ -81,6 +88,14 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
         yield Job(partial(_decode, material, ChartModel, 2), ["take_hyperedges"])
     if group == "tune":
         yield from _tuning(material.lines)
+
+
+def _trellis_jobs(cost: Cost) -> Iterator[Job]:
+    words, device = Ragged.from_lists([range(USUAL_LENGTH + 1)]), find_device()
+    text = Sentences(words, words.values if cost.has_classes else None)
+    examples, spans = Subsequences(text, ByLength(words.lengths), device), Spans.of(text, np.arange(1))
+    yield Job(partial(examples.bounds, text, cost, Threshold(), is_open_ended=False))
+    yield Job(lambda: list(distances(spans, spans, device)))
 
 
 def _align(schedule: str, lines: int, length: int, has_trees: bool = False) -> None:

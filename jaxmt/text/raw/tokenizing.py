@@ -210,7 +210,10 @@ class Tokenizer:
     def _moses(self) -> Any:
         from sacremoses import MosesTokenizer
 
-        return MosesTokenizer("und" if self.language in (None, *SEGMENTED_LANGUAGES) else self.language)
+        moses = MosesTokenizer("und" if self.language in (None, *SEGMENTED_LANGUAGES) else self.language)
+        # Its own test builds the set of all small letters for every word that ends with a stop.
+        moses.islower = frozenset(moses.IsLower).issuperset
+        return moses
 
     @cached_property
     def _abbreviations(self) -> frozenset[str]:

@@ -15,6 +15,7 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Int, UInt32
 
@@ -63,15 +64,15 @@ class _Column(NamedTuple):
 @partial(fenced_jit, one_thread=True)
 def edit_distances(pairs: Pairs) -> Paths:
     """Deleting and inserting all words of a pair, less its `savings`, is its edit distance."""
-    amounts, places = range(2 * len(pairs.queries)), lax.iota(jnp.uint32, STRIP)[:, None]
-    columns = pairs.example_lengths.max()
+    amounts, columns = range(2 * len(pairs.queries)), pairs.example_lengths.max()
 
     def of_strip(above: tuple[Array, Array], strip: tuple[list[Array], Array]) -> tuple[tuple, tuple]:
         symbols, first_row = strip
-        is_row = _bits(first_row + places.astype(jnp.int32) < pairs.query_lengths, places)
+        # A shift by the whole width gives 0.
+        is_row = ~(~np.uint32(0) << jnp.clip(pairs.query_lengths - first_row, 0, STRIP).astype(jnp.uint32))
 
         def of_column(down: list[Bits], column: tuple[list[Array], Bits]) -> tuple[list[Bits], tuple]:
-            equal = [_bits(ours == theirs, places) for ours, theirs in zip(symbols, column[0], strict=True)]
+            equal = list(map(_equal_rows, symbols, column[0]))
             found = _next_column(down, equal, [column[1] >> d & 1 for d in amounts])
             down = fence(found.down)
             last_row = reduce(operator.or_, [found.across[d] >> STRIP - 1 << d for d in amounts])
@@ -89,8 +90,10 @@ def edit_distances(pairs: Pairs) -> Paths:
     return Paths(savings, *choices)
 
 
-def _bits(is_set: Array, places: Array) -> Bits:
-    return fence((is_set.astype(jnp.uint32) << places).sum(axis=0, dtype=jnp.uint32))
+def _equal_rows(rows: Int[Array, "row pair"], symbols: Int[Array, " pair"]) -> Bits:
+    """Written out, as a sum over the rows is not vectorized."""
+    bits = [jnp.where(rows[row] == symbols, np.uint32(1 << row), 0) for row in range(STRIP)]
+    return fence(reduce(operator.or_, bits))
 
 
 def _next_column(down: Sequence[Bits], equal: Sequence[Bits], above: Sequence[Bits]) -> _Column:

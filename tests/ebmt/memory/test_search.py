@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from jaxmt import InputError
-from jaxmt.ebmt.memory import bounds
-from jaxmt.ebmt.memory.bounds import ScanShape
 from jaxmt.ebmt.memory.costs import Cost, Threshold
-from jaxmt.ebmt.memory.search import Request, Scope
+from jaxmt.ebmt.memory.nearest import search, subsequences
+from jaxmt.ebmt.memory.nearest.search import Request, Scope
+from jaxmt.ebmt.memory.nearest.subsequences import ScanShape
 from jaxmt.ebmt.memory.translation_memory import TranslationMemory
 from jaxmt.runtime.devices import Device, assuming
 from jaxmt.text.files.reader import read_lines
@@ -84,6 +84,12 @@ def check_script(match, query, cost):
     assert (words, spent) == (query[: match.query_length], match.distance)
 
 
+@pytest.fixture(params=["shared words", "subsequences"])
+def either_bound(request, monkeypatch):
+    monkeypatch.setattr(search, "_SHORT_EXAMPLES", 1000 * (request.param == "shared words"))
+
+
+@pytest.mark.usefixtures("either_bound")
 @pytest.mark.parametrize("cost", ["edit", "class"])
 @pytest.mark.parametrize("prefix", [False, True])
 @pytest.mark.parametrize(
@@ -103,6 +109,7 @@ def test_equals_a_plain_dynamic_program(cost, prefix, k, limits):
     check(memory, sources, queries(rng, 20, 11), k, cost, prefix=prefix, **limits)
 
 
+@pytest.mark.usefixtures("either_bound")
 @pytest.mark.parametrize("cost", ["edit", "class"])
 def test_long_sentences(cost):
     rng = random.Random(1)
@@ -111,6 +118,7 @@ def test_long_sentences(cost):
     check(TranslationMemory(sources, sources, classes=CLASSES), sources, asked, 22, cost)
 
 
+@pytest.mark.usefixtures("either_bound")
 def test_a_large_memory_with_rare_words_and_many_ties():
     """Large enough for several blocks, for several rounds at one bound, and for several passes."""
     rng = random.Random(2)
@@ -126,7 +134,8 @@ def test_words_that_share_a_bucket_and_bounds_from_several_calls(device, monkeyp
     rng, shape = random.Random(5), ScanShape.of(1 << 13, device)
     shape = shape._replace(groups=2, kernel=BoundsShape(64, 3))
     monkeypatch.setattr(ScanShape, "of", lambda *_: shape)
-    monkeypatch.setattr(bounds, "BUCKETS", 6)
+    monkeypatch.setattr(subsequences, "BUCKETS", 6)
+    monkeypatch.setattr(search, "_SHORT_EXAMPLES", 0)
     sources = sentences(rng, 300, 9)
     with assuming(device):
         memory = TranslationMemory(sources, sources)
@@ -159,6 +168,7 @@ def test_added_pairs_are_found_by_the_next_query(cost):
     assert memory._store.index._shards[0] is first and len(memory._store.index._shards) <= 4
 
 
+@pytest.mark.usefixtures("either_bound")
 def test_one_part_is_what_the_longest_common_subsequence_leaves():
     def differs_in_one_part(query, example, limit):
         rows = [[0] * (len(example) + 1)]
@@ -211,6 +221,7 @@ def test_a_worked_example():
     assert memory.match("you like green tea too", min_match=60.1) == []
 
 
+@pytest.mark.usefixtures("either_bound")
 @pytest.mark.parametrize("cost", ["edit", "class"])
 def test_empty_and_unknown(cost):
     unit = 1 if cost == "edit" else 2

@@ -9,17 +9,28 @@ import numpy as np
 from jaxmt.arrays.hashing import sequence_keys
 from jaxmt.arrays.ragged import Ragged, ranges
 from jaxmt.arrays.sorting import ranks_in_runs
-from jaxmt.ebmt.memory.bounds import MOST_BOUND, Bounds, Chunks, SortedExamples
 from jaxmt.ebmt.memory.costs import Cost, Threshold
-from jaxmt.ebmt.memory.trellis import MAX_QUERY_WORDS, Sentences, Spans, best_paths, distances, width_for
+from jaxmt.ebmt.memory.nearest.bounds import MOST_BOUND, Bounds, ByLength, Chunks
+from jaxmt.ebmt.memory.nearest.shared_words import MOST_QUERY_WORDS, SharedWords
+from jaxmt.ebmt.memory.nearest.subsequences import Subsequences
+from jaxmt.ebmt.memory.nearest.trellis import (
+    MAX_QUERY_WORDS,
+    Sentences,
+    Spans,
+    best_paths,
+    distances,
+    width_for,
+)
 from jaxmt.runtime.caches import enable_compilation_cache
-from jaxmt.runtime.devices import find_device, map_on_devices, worker_count
-from jaxmt_kernels.trellis.bounds import Limits
+from jaxmt.runtime.devices import Device, find_device, map_on_devices, worker_count
 
 _LEAST_BATCH = 32
 _SPARE_CHUNKS, _GROWTH = 3, 8
 _FAR = 1 << 31
-_ROUNDING = 1e-5
+# The mean length up to which an index of shared words pays. An accelerator scans faster than its host counts.
+_SHORT_EXAMPLES = 16
+
+Bounder = SharedWords | Subsequences
 
 
 class Scope(Enum):
@@ -74,7 +85,8 @@ class Shard:
 
     def __init__(self, examples: Ragged, first: int) -> None:
         self.examples, self.first, self.longest = examples, first, int(examples.lengths.max())
-        self._by_cost: dict[bool, tuple[Sentences, SortedExamples]] = {}
+        self._classes: np.ndarray | None = None
+        self._bounders: dict[tuple[int, bool], Bounder] = {}
 
     def copies(self, sentences: Ragged) -> list[np.ndarray]:
         """For each sentence, the examples with just its words."""
@@ -87,63 +99,71 @@ class Shard:
         order = np.argsort(keys := sequence_keys(self.examples), kind="stable")
         return keys[order], order
 
-    def _prepared(self, classes: np.ndarray | None) -> tuple[Sentences, SortedExamples]:
-        if (has_classes := classes is not None) not in self._by_cost:
-            enable_compilation_cache()
-            text = Sentences(self.examples, None if classes is None else classes[self.examples.values])
-            self._by_cost[has_classes] = text, SortedExamples(text, find_device())
-        return self._by_cost[has_classes]
+    @cached_property
+    def _by_length(self) -> ByLength:
+        return ByLength(self.examples.lengths)
+
+    def _text(self, classes: np.ndarray | None) -> Sentences:
+        if classes is not None and self._classes is None:
+            self._classes = classes[self.examples.values]
+        return Sentences(self.examples, None if classes is None else self._classes)
+
+    def _bounder(self, text: Sentences, is_short: bool, device: Device) -> Bounder:
+        if (key := (len(text.symbols), is_short)) not in self._bounders:
+            given = text, self._by_length
+            self._bounders[key] = SharedWords(*given) if is_short else Subsequences(*given, device)
+        return self._bounders[key]
 
     def nearest(self, queries: Sentences, classes: np.ndarray | None, request: Request) -> Near:
         """Each query's best examples. Under the class cost, `classes` has the class of each word."""
-        text, by_length = self._prepared(classes)
+        enable_compilation_cache()
+        text, lengths, device = self._text(classes), queries.words.lengths, find_device()
+        has_index = (
+            len(self.examples.values) <= _SHORT_EXAMPLES * len(self.examples) and not device.is_accelerator
+        )
+        # Queries of like length go together, the slowest first. Short ones have the width 0.
+        order = np.argsort(-lengths, kind="stable")
+        widths = np.array(
+            [width_for(n) * (n > MOST_QUERY_WORDS or not has_index) for n in lengths[order].tolist()]
+        )
+        share, batches = max(-(-len(lengths) // worker_count()), _LEAST_BATCH), []
+        for width in np.unique(widths)[::-1].tolist():
+            rows, bounder = order[widths == width], self._bounder(text, width == 0, device)
+            size = min(-(-share // bounder.lanes) * bounder.lanes, bounder.batch_size)
+            batches += [(own, bounder) for own in np.split(rows, range(size, len(rows), size))]
 
-        def search(rows: np.ndarray) -> Near:
-            found = _Search(queries.take(rows), text, by_length, request).nearest()
+        def search(batch: tuple[np.ndarray, Bounder]) -> Near:
+            rows, own = batch[0], queries.take(batch[0])
+            bounds = batch[1].bounds(own, request.cost, request.threshold, request.is_open_ended)
+            found = _Search(own, text, self._by_length, bounds, request, device).nearest()
             return found._replace(query=rows[found.query], example=self.first + found.example)
 
-        batches = _batches(queries.words.lengths, by_length)
         return Near.concatenate(list((map_on_devices if len(batches) > 1 else map)(search, batches)))
 
     def paths(self, queries: Sentences, classes: np.ndarray | None, found: Near) -> list[list[int]]:
         """The steps of pairs whose examples are in this shard."""
-        text, by_length = self._prepared(classes)
         ours = Spans.of(queries, found.query)._replace(lengths=found.query_words)
-        theirs = Spans.of(text, found.example - self.first)._replace(lengths=found.example_words)
-        return best_paths(ours, theirs, by_length.device)
-
-
-def _batches(lengths: np.ndarray, examples: SortedExamples) -> list[np.ndarray]:
-    """Queries of like length, the slowest first."""
-    order, lanes = np.argsort(-lengths, kind="stable"), examples.shape.lanes
-    widths = np.array([width_for(length) for length in lengths[order].tolist()])
-    share = max(-(-len(lengths) // worker_count()), _LEAST_BATCH)
-    size, batches = min(-(-share // lanes) * lanes, examples.batch_size), []
-    for width in np.unique(widths)[::-1].tolist():
-        rows = order[widths == width]
-        batches += np.split(rows, range(size, len(rows), size))
-    return batches
+        theirs = Spans.of(self._text(classes), found.example - self.first)
+        return best_paths(ours, theirs._replace(lengths=found.example_words), find_device())
 
 
 class _Search:
     """A batch of queries takes examples by rising bound, until none could displace the last of the best."""
 
     def __init__(
-        self, queries: Sentences, text: Sentences, examples: SortedExamples, request: Request
+        self,
+        queries: Sentences,
+        text: Sentences,
+        by_length: ByLength,
+        bounds: Bounds,
+        request: Request,
+        device: Device,
     ) -> None:
-        self._queries, self._text, self._examples, self._request = queries, text, examples, request
+        self._queries, self._text, self._by_length, self._bounds = queries, text, by_length, bounds
+        self._request, self._device = request, device
         self._lengths, self._size = queries.words.lengths, len(text.words)
-        cost, threshold = request.cost, request.threshold
-        self._most = threshold.limit(cost, self._lengths, int(examples.lengths[-1]))
-        self._longest = self._lengths + self._most // cost.edit
-        shortest = self._lengths - threshold.allowed(cost, self._lengths) // cost.edit
-        a_word = np.float32(cost.edit * (100 - (threshold.min_match or 0)) / 100 + _ROUNDING)
-        limits = Limits._make([a_word, np.bool_(request.is_open_ended)])
-        self._bounds = Bounds(examples, queries, shortest, self._longest, limits)
-        self._best, self._last_rank = (
-            Near.concatenate([]),
-            np.full(len(self._lengths), np.iinfo(np.int64).max),
-        )
+        self._most = request.threshold.limit(request.cost, self._lengths, int(by_length.lengths[-1]))
+        self._best, self._last_rank = Near.concatenate([]), np.full(len(self._most), np.iinfo(np.int64).max)
 
     def nearest(self) -> Near:
         least, step = self._bounds.least(), self._request.cost.edit
@@ -158,7 +178,7 @@ class _Search:
 
     def _try_chunks(self, chunks: Chunks, least: np.ndarray, most: np.ndarray) -> None:
         """A few go first, as they may rule out thousands that are only as near."""
-        query, chunk, examples = chunks.query, chunks.chunk, self._examples
+        query, chunk, examples = chunks.query, chunks.chunk, self._by_length
         ideal = examples.first_of_chunk[chunk], examples.longest_of_chunk[chunk], self._lengths[query]
         ranks = Near(query, chunks.bound, *ideal).ranks(self._request, self._size)
         waiting, count = np.lexsort([ranks, query]), self._request.k + _SPARE_CHUNKS
@@ -167,12 +187,12 @@ class _Search:
             self._try(*self._bounds.members(chunks.take(waiting[is_taken]), least, most))
             waiting, count = waiting[~is_taken], count * _GROWTH
 
-    def _try(self, query: np.ndarray, example: np.ndarray, bound: np.ndarray) -> None:
-        request, words = self._request, Spans.of(self._text, example).lengths
+    def _try(self, query: np.ndarray, place: np.ndarray, bound: np.ndarray) -> None:
+        request, example, words = self._request, self._by_length.order[place], self._by_length.lengths[place]
         if request.is_open_ended:
-            words = np.minimum(words, self._longest[query])
+            words = np.minimum(words, (self._lengths + self._most // request.cost.edit)[query])
         hoped = Near(query, bound, example, words, self._lengths[query])
-        hoped = hoped.take(self._is_allowed(bound, hoped.query_words, words) & self._could_displace(hoped))
+        hoped = hoped.take(np.flatnonzero(hoped.ranks(request, self._size) < self._last_rank[query]))
         if request.scope is Scope.ONE_PART:
             hoped = hoped.take(_is_one_part(*self._sides(hoped), self._most[hoped.query]))
         found = self._searched(hoped)
@@ -184,9 +204,6 @@ class _Search:
     def _is_allowed(self, distance: np.ndarray, query_words: np.ndarray, words: np.ndarray) -> np.ndarray:
         return distance <= self._request.threshold.allowed(self._request.cost, np.maximum(query_words, words))
 
-    def _could_displace(self, near: Near) -> np.ndarray:
-        return near.ranks(self._request, self._size) < self._last_rank[near.query]
-
     def _sides(self, near: Near) -> tuple[Spans, Spans]:
         examples = Spans.of(self._text, near.example)._replace(lengths=near.example_words)
         return Spans.of(self._queries, near.query), examples
@@ -194,7 +211,7 @@ class _Search:
     def _searched(self, hoped: Near) -> Near:
         """With true distances, which are far if over the threshold. An open end is the last of the best."""
         distance, words = hoped.distance.copy(), hoped.example_words.copy()
-        for pairs, found in distances(*self._sides(hoped), self._examples.device):
+        for pairs, found in distances(*self._sides(hoped), self._device):
             if self._request.is_open_ended:
                 ends = np.arange(len(found))[:, None]
                 is_end = (ends <= words[pairs]) & self._is_allowed(found, hoped.query_words[pairs], ends)

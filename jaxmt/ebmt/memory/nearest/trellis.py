@@ -17,12 +17,12 @@ MAX_QUERY_WORDS = 4096
 
 _NO_STEP = -1
 _USUAL_WORDS, _GROWTH = 128, 4
-# Of the usual size. Longer sentences come in fewer.
+# Up to the usual size. Longer sentences come in fewer.
 _CPU_PAIRS, _ACCELERATOR_PAIRS, _LEAST_PAIRS = 512, 8192, 16
 
 
 def width_for(words: int) -> int:
-    """The padded length of a sentence, which sets the kernels' shapes."""
+    """The padded length of a query, which sets the kernels' shapes."""
     return ladder(words, _USUAL_WORDS, _GROWTH)
 
 
@@ -102,11 +102,11 @@ def _searched(queries: Spans, examples: Spans, device: Device) -> Iterator[tuple
     longer = np.maximum(queries.lengths, examples.lengths)
     waiting = stable_order(longer)
     while len(waiting):
-        width = width_for(longer[waiting[0]])
+        width = ladder(longer[waiting[0]], kernel.STRIP, _GROWTH)
         pairs = waiting[: longer[waiting].searchsorted(width, "right")]
         rows = min(width, width_for(queries.lengths[pairs].max()))
         usual = _ACCELERATOR_PAIRS if device.is_accelerator else _CPU_PAIRS
-        size = max(usual * _USUAL_WORDS**2 // (rows * width), _LEAST_PAIRS)
+        size = min(max(usual * _USUAL_WORDS**2 // (rows * width), _LEAST_PAIRS), usual)
         for own in np.split(pairs, range(size, len(pairs), size)):
             ours, theirs = queries.take(own), examples.take(own)
             lengths = (padded_to(side.lengths.astype(np.int32), size) for side in (ours, theirs))
