@@ -13,7 +13,7 @@ from jaxmt.runtime.transfer import to_device, to_host
 from jaxmt_kernels.align import pair_table
 from jaxmt_kernels.align.pair_table import NO_WORD, PairList, PairTable, capacity
 from jaxmt_kernels.align.snapshot import Snapshot, snapshot_of
-from jaxmt_kernels.xla.resizing import zeros
+from jaxmt_kernels.xla.constants import zeros
 
 _ANY_COUNT = -np.inf
 

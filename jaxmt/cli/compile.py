@@ -22,7 +22,9 @@ def compile_kernels(
         str | None,
         Option("--input", "-i", metavar="FILE", help="For a model: text like that which it will translate."),
     ] = None,
-    n_best: Annotated[int, Option(min=1, help="For a model: the size of its n-best lists.")] = 1,
+    n_best: Annotated[
+        int, Option(min=1, help="For a model: the size of the n-best lists that are tried.")
+    ] = 1,
 ) -> None:
     """Compile what a job can need into the cache, as for a container's image."""
     from jaxmt.pipeline import compiling

@@ -15,6 +15,7 @@ CHART_SETTINGS = (
     "labels_per_rule",
 )
 DEFAULT_POP_LIMITS = {"cube": 384, "two-round": 160}
+USUAL_SPAN = 20
 
 
 class SearchSettings(BaseModel):
@@ -31,7 +32,7 @@ class SearchSettings(BaseModel):
     algorithm: Literal["cube", "two-round"] = "cube"
     pop_limit: int | None = Field(default=None, ge=2, le=100_000)
     cell_size: int | None = Field(default=None, ge=1, le=10_000)
-    max_span: int = Field(default=20, ge=1)
+    max_span: int | None = Field(default=None, ge=1)
     derivations_per_word: float = Field(default=8.0, gt=0, le=1e6)
     label_matching: Literal["soft", "strict"] = "soft"
     labels_per_rule: int | None = Field(default=None, ge=0)

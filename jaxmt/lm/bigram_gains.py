@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxmt.arrays.padding import ladder
-from jaxmt_kernels.lm.ngram import EMPTY_CONTEXT, NgramTable
+from jaxmt.lm.table import StoredTable
+from jaxmt_kernels.lm.ngram import EMPTY_CONTEXT
 from jaxmt_kernels.lm.rest_costs import NATS_PER_STEP, first_unigram, pair_slot
 
 _LEAST_SLOTS, _MOST_SLOTS, _SLOTS_PER_BIGRAM = 1 << 21, 1 << 25, 8
@@ -12,8 +13,8 @@ _SLOTS_AT_ONCE = 1 << 18
 _LONGER_NGRAMS = 1.5
 
 
-def bigram_gains(table: NgramTable, words: int) -> np.ndarray:
-    """`RestCosts.pairs` for a table on the host, whose unigrams have the ids 1 to `words`."""
+def bigram_gains(table: StoredTable, words: int) -> np.ndarray:
+    """`RestCosts.pairs` for a table whose unigrams have the ids 1 to `words`."""
     entries, found = np.asarray(table.entries), []
     for start in range(0, len(entries), _SLOTS_AT_ONCE):
         part = entries[start : start + _SLOTS_AT_ONCE]

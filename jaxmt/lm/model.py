@@ -10,11 +10,11 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.trie import ROOT, Trie
 from jaxmt.lm.bigram_gains import bigram_gains
 from jaxmt.lm.ngrams import BEGIN, END, UNK, Ngrams, word_ids, wrapped
-from jaxmt.lm.table import build_table, known_prefixes, listed_ngrams
+from jaxmt.lm.table import StoredTable, build_table, in_a_usual_size, known_prefixes, listed_ngrams
 from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Replicated
 from jaxmt.runtime.storage import Arrays, nested
-from jaxmt.runtime.transfer import fetched
+from jaxmt.runtime.transfer import padded, to_host
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 from jaxmt_kernels.lm.ngram import NONE, NgramTable, TextScores, score_text
@@ -49,8 +49,7 @@ class LanguageModel:
         self._arrays = _arrays_of(source) if isinstance(source, Ngrams) else source
         self.order = int(self._arrays["order"][0])
         self.vocabulary = Vocabulary.from_array(self._arrays["words"])
-        self._host_table = NgramTable._make(self._arrays[f"table/{name}"] for name in NgramTable._fields)
-        self._table = Replicated(self._host_table)
+        self._host_table = StoredTable._make(self._arrays[f"table/{name}"] for name in StoredTable._fields)
 
     @cached_property
     def ngrams(self) -> Ngrams:
@@ -77,6 +76,10 @@ class LanguageModel:
         """For each place in rows of ids, whether the row up to there is an n-gram or begins one."""
         return known_prefixes(self._host_table, words)
 
+    @cached_property
+    def _table(self) -> Replicated[NgramTable]:
+        return Replicated(in_a_usual_size(self._host_table))
+
     @property
     def table(self) -> NgramTable:
         enable_compilation_cache()
@@ -88,7 +91,7 @@ class LanguageModel:
 
     @cached_property
     def bigram_gains_on_device(self) -> Replicated[Any]:
-        return Replicated(self.bigram_gains)
+        return Replicated(padded(self.bigram_gains, len(self.bigram_gains)))
 
     @cached_property
     def start(self) -> StringScores:
@@ -120,16 +123,8 @@ class LanguageModel:
         )
         starts = range(0, len(words) + 1, _BLOCK_WORDS - overlap)
         blocks = [score_text(table, padded[at : at + _BLOCK_WORDS], self.order) for at in starts]
-        counts = [min(len(words) - at + overlap, _BLOCK_WORDS) for at in starts]
-        return [
-            np.concatenate(
-                [
-                    fetched(getattr(block, name), count)[overlap:]
-                    for block, count in zip(blocks, counts, strict=True)
-                ]
-            )
-            for name in fields
-        ]
+        columns = to_host([[getattr(block, name) for block in blocks] for name in fields])
+        return [np.concatenate([block[overlap:] for block in own])[: len(words)] for own in columns]
 
     def perplexity(self, corpus: Corpus) -> Perplexity:
         rows = corpus.sentences.with_values(self.ids(corpus.vocabulary.words)[corpus.sentences.values])

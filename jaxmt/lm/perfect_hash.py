@@ -7,7 +7,7 @@ import numpy as np
 from jaxmt.arrays.sorting import run_starts
 from jaxmt.arrays.trie import ROOT, Trie
 from jaxmt.lm.nodes import blocks, levels
-from jaxmt_kernels.lm.ngram import FREE_SLOT, hash_bucket, hash_slot
+from jaxmt_kernels.lm.ngram import FREE_SLOT, HashRange, hash_bucket, hash_slot
 
 _SEEDS = 256
 _SLOTS_PER_BUCKET = 2
@@ -38,10 +38,10 @@ def fill_slots(
             contexts, words = (keys >> _NODE_BITS).astype(np.uint32), keys.astype(np.uint32)
             if (placed := _place(contexts, words, is_free)) is None:
                 return None
-            seeds[hash_bucket(contexts[0], words[0], len(seeds))] = placed
+            seeds[hash_bucket(contexts[0], words[0], HashRange.of(len(seeds)))] = placed
             rows = entries_of(members.ravel())
             rows[:, 0], rows[:, 1] = contexts.ravel(), words.ravel()
-            entries.view(whole).put(hash_slot(contexts, words, placed, size), rows.view(whole))
+            entries.view(whole).put(hash_slot(contexts, words, placed, HashRange.of(size)), rows.view(whole))
     return seeds, entries
 
 
@@ -50,7 +50,7 @@ def _by_bucket(trie: Trie, buckets: int) -> tuple[np.ndarray, np.ndarray]:
     packed = np.arange(len(trie))
     for level in levels(trie):
         for nodes, parents, words in blocks(trie, level):
-            packed[nodes] |= hash_bucket(parents, words, buckets).astype(np.int64) << _NODE_BITS
+            packed[nodes] |= hash_bucket(parents, words, HashRange.of(buckets)).astype(np.int64) << _NODE_BITS
     packed = packed[ROOT + 1 :]
     packed.sort()
     in_order = packed.astype(np.int32)
@@ -62,7 +62,7 @@ def _place(contexts: np.ndarray, words: np.ndarray, is_free: np.ndarray) -> np.n
     """The seed of each column of keys. Their slots are then taken."""
     seeds, waiting = np.zeros(words.shape[1], np.uint8), np.arange(words.shape[1])
     for seed in np.arange(_SEEDS)[:, None]:
-        wanted = hash_slot(contexts, words, seed, len(is_free))
+        wanted = hash_slot(contexts, words, seed, HashRange.of(len(is_free)))
         hopeful = np.flatnonzero(is_free.take(wanted).all(axis=0))
         if len(hopeful) == 0:
             continue

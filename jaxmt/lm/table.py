@@ -3,6 +3,8 @@
 An n-gram's id is its trie node. Its gain is what it adds to the estimate that backs off to its suffix.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxmt.arrays.padding import ladder, padded_to
@@ -10,18 +12,42 @@ from jaxmt.arrays.trie import ROOT, Trie
 from jaxmt.lm.ngrams import BEGIN, END, Ngrams
 from jaxmt.lm.nodes import Suffixes, blocks, levels, node_keys
 from jaxmt.lm.perfect_hash import fill_slots
+from jaxmt.runtime.transfer import padded
 from jaxmt.text.vocabulary import Vocabulary
-from jaxmt_kernels.lm.ngram import EMPTY_CONTEXT, FREE_SLOT, NONE, NgramTable, hash_bucket, hash_slot
+from jaxmt_kernels.lm.ngram import (
+    EMPTY_CONTEXT,
+    FREE_SLOT,
+    NONE,
+    HashRange,
+    NgramTable,
+    hash_bucket,
+    hash_slot,
+)
 
-# Small tables have one of a few shapes, so that they share compiled kernels.
 _LEAST_SLOTS, _MOST_SMALL_SLOTS, _SMALL_LOAD = 1 << 16, 1 << 20, 0.7
 _LARGE_LOAD, _SIZE_BITS = 0.86, 6
+_LEAST_USUAL_SLOTS, _MOST_USUAL_SLOTS = 1 << 20, 1 << 24
 _SLOTS_AT_ONCE = 1 << 18
 _NATS = np.log(10)
 
 
-def build_table(model: Ngrams) -> NgramTable:
-    """A table of NumPy arrays, whose weights are natural logs."""
+class StoredTable(NamedTuple):
+    """The arrays of an `NgramTable`, without padding. Weights are natural logs."""
+
+    seeds: np.ndarray
+    entries: np.ndarray
+    backoffs: np.ndarray
+
+
+def in_a_usual_size(table: StoredTable) -> NgramTable:
+    """Padded, so that few compiled kernels serve all models. A huge table is not worth the copy."""
+    ranges = HashRange.of(len(table.seeds)), HashRange.of(len(table.entries))
+    size = ladder(max(map(len, table)), _LEAST_USUAL_SLOTS, step=4)
+    arrays = table if size > _MOST_USUAL_SLOTS else [padded(array, size) for array in table]
+    return NgramTable._make([*arrays, *ranges])
+
+
+def build_table(model: Ngrams) -> StoredTable:
     weights, backoffs, has_state = _weights(model)
 
     def entries_of(nodes: np.ndarray) -> np.ndarray:
@@ -35,7 +61,7 @@ def build_table(model: Ngrams) -> NgramTable:
     size = size if is_small else _rounded_up(int(len(weights) / _LARGE_LOAD))
     while (filled := fill_slots(model.trie, size, entries_of)) is None:
         size = 2 * size if is_small else _rounded_up(size + 1)
-    return NgramTable(*filled, padded_to(backoffs, size if is_small else _rounded_up(len(backoffs))))
+    return StoredTable(*filled, padded_to(backoffs, size if is_small else _rounded_up(len(backoffs))))
 
 
 def _rounded_up(size: int) -> int:
@@ -73,7 +99,7 @@ def _weights(model: Ngrams) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return weights, backoffs, has_state
 
 
-def listed_ngrams(table: NgramTable, vocabulary: Vocabulary, order: int, only_bigrams: bool) -> Ngrams:
+def listed_ngrams(table: StoredTable, vocabulary: Vocabulary, order: int, only_bigrams: bool) -> Ngrams:
     """The inverse of `build_table`, to within 2e-6. Mere prefixes get their backed-off probability."""
     trie, weights = _sorted_entries(table, len(vocabulary) if only_bigrams else len(table.backoffs))
     suffixes, contexts = Suffixes.of(trie), _context_count(trie, order)
@@ -93,7 +119,7 @@ def listed_ngrams(table: NgramTable, vocabulary: Vocabulary, order: int, only_bi
     return Ngrams(min(order, 2) if only_bigrams else order, vocabulary, trie, log_probability, log_backoff)
 
 
-def _sorted_entries(table: NgramTable, last_context: int) -> tuple[Trie, np.ndarray]:
+def _sorted_entries(table: StoredTable, last_context: int) -> tuple[Trie, np.ndarray]:
     keys, weights = [np.array([-1])], [np.zeros(1, np.int32)]
     for start in range(0, len(table.entries), _SLOTS_AT_ONCE):
         entries = np.asarray(table.entries[start : start + _SLOTS_AT_ONCE])
@@ -106,13 +132,13 @@ def _sorted_entries(table: NgramTable, last_context: int) -> tuple[Trie, np.ndar
     return Trie(all_keys.take(order)), np.concatenate(weights).view(np.float32).take(order)
 
 
-def known_prefixes(table: NgramTable, words: np.ndarray) -> np.ndarray:
+def known_prefixes(table: StoredTable, words: np.ndarray) -> np.ndarray:
     """For each place in rows of words, whether the row up to there is in the table."""
     seeds, entries = np.asarray(table.seeds), np.asarray(table.entries)
     is_known, contexts = np.zeros(words.shape, bool), np.full(len(words), EMPTY_CONTEXT)
     for place, word in enumerate(words.T):
-        seed = seeds.take(hash_bucket(contexts, word, len(seeds)))
-        entry = entries.take(hash_slot(contexts, word, seed, len(entries)), axis=0)
+        seed = seeds.take(hash_bucket(contexts, word, HashRange.of(len(seeds))))
+        entry = entries.take(hash_slot(contexts, word, seed, HashRange.of(len(entries))), axis=0)
         is_known[:, place] = (entry[:, 0] == contexts) & (entry[:, 1] == word)
         contexts = np.where(is_known[:, place], entry[:, 2], NONE)
     return is_known

@@ -11,11 +11,10 @@ import numpy as np
 from jaxmt.align.pair_counts import span_for
 from jaxmt.align.rehearsal import every_rehearsal, has_fixed_shapes
 from jaxmt.align.settings import AlignSettings
-from jaxmt.ebmt.memory.pairs import stored_bitext
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.ini import read_ini
 from jaxmt.pipeline.align.engine import AlignmentEngine
-from jaxmt.pipeline.model_folder import KIND, System
+from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.moses.models import moses_system
 from jaxmt.pipeline.translate.engine import TranslationEngine
 from jaxmt.runtime.ahead import compile_all
@@ -23,14 +22,15 @@ from jaxmt.runtime.caches import compiled_folder
 from jaxmt.runtime.devices import find_device
 from jaxmt.runtime.progress import progress, quietly
 from jaxmt.runtime.resources import PathLike
-from jaxmt.runtime.storage import load_folder
 from jaxmt.text.files.reader import display_name, read_lines
 
 log = logging.getLogger(__name__)
 
-# So many lines fill a CPU's batches several times.
-_MOST_LINES, _GROWTH = 1024, 4
-_LONGEST_MADE_UP, _FREQUENT_WORDS = 80, 500
+# So much fills a CPU's batches several times.
+_MOST_LINES, _MOST_WORDS = 1024, 8192
+# One from each range of lengths that any search has a shape for.
+_LENGTHS, _FREQUENT_WORDS = (8, 16, 40, 70), 500
+_MARKED_UP = ["x <b>y</b> %s 12", "<b><i>x</i> y</b> z"]
 
 
 @contextmanager
@@ -64,26 +64,25 @@ def compile_aligner(folder: PathLike | None, model: str | None) -> None:
 
 
 def compile_translator(path: PathLike, text: PathLike | None, n_best: int) -> None:
-    """A search's shapes follow its input. So inputs of growing size are translated, up to full batches."""
-    is_folder = Path(path).is_dir()
-    system = System.load(path) if is_folder else moses_system(read_ini(path))
-    most = find_device().scaled(_MOST_LINES)
-    if text is not None:
-        lines = [line for line in read_lines(text) if line.strip()]
-        if not lines:
-            raise InputError(f"{display_name(text)} has no words. Give a sentence a line.")
-    elif is_folder:
-        source = stored_bitext(load_folder(path, KIND).arrays, path).source
-        lines = list(source.take(np.linspace(0, len(source) - 1, most).astype(int)).lines())
-    else:
-        words, random = system.model.table.source_vocabulary.words[:_FREQUENT_WORDS], np.random.default_rng(0)
-        lengths = np.minimum(random.geometric(0.08, most), _LONGEST_MADE_UP)
-        lines = [" ".join(random.choice(words, length)) for length in lengths]
-    engine, sizes = TranslationEngine(system), [len(lines)]
-    while sizes[-1] > 1:
-        sizes.append(-(-sizes[-1] // _GROWTH))
-    inputs = [*(lines[:size] for size in sizes), [max(lines, key=len)]]
+    """A search's shapes follow the length of its sentences and, on an accelerator, how many there are.
+
+    So made-up inputs of each kind are translated, and then any `text`.
+    """
+    given = [] if text is None else [line for line in read_lines(text) if line.strip()]
+    if text is not None and not given:
+        raise InputError(f"{display_name(text)} has no words. Give a sentence a line.")
+    system = System.load(path) if Path(path).is_dir() else moses_system(read_ini(path))
+    engine, device = TranslationEngine(system), find_device()
+    words, random = system.model.table.source_vocabulary.words[:_FREQUENT_WORDS], np.random.default_rng(0)
+    words = [word for word in words if word.isalpha()] or ["x"]
+    inputs = [given[: device.scaled(_MOST_LINES)]] * bool(given) + [_MARKED_UP]
+    for length in _LENGTHS:
+        line, counts = " ".join(random.choice(words, length)), [1]
+        while device.is_accelerator and counts[-1] * length < device.scaled(_MOST_WORDS):
+            counts.append(counts[-1] * 2)
+        inputs += [[line] * count for count in counts]
     with progress("Compiling the search", len(inputs)) as advance, quietly():
         for sentences in inputs:
-            list(engine.lists(sentences, n_best, True)) if n_best > 1 else engine.best(sentences)
+            engine.best(sentences)
+            list(engine.lists(sentences, max(n_best, 2), True))
             advance(1)

@@ -109,13 +109,11 @@ def _has_matches(call: Call) -> np.ndarray:
 
 
 def _chart_cells(call: Call) -> tuple[int, int]:
-    return int(np.count_nonzero(_has_matches(call))), (int(call.arrays["steps"]) - 1) * call.static[
-        "shape"
-    ].lanes
+    return int(np.count_nonzero(_has_matches(call))), int(call.arrays["steps"]) * call.static["shape"].lanes
 
 
-def _best_of_cells(call: Call, arcs: Any) -> np.ndarray:
-    return np.where(arcs.item >= 0, arcs.score, -np.inf).max(axis=1)[_has_matches(call)]
+def _best_of_cells(call: Call, chart: Any) -> np.ndarray:
+    return np.where(chart.edges.item >= 0, chart.edges.score, -np.inf).max(axis=1)[_has_matches(call)]
 
 
 def _matches(call: Call) -> tuple[int, int]:

@@ -52,12 +52,8 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
         return _decode(material.system(PhraseModel), queries, GROUPS[group])
     system = material.system(ChartModel)
     # With the same limit, the second search needs no second compilation.
-    limit = (
-        ChartDecoder(cast(ChartModel, system.model), system.search)
-        .pop_limits(queries.sentences.lengths)
-        .min()
-    )
-    two_round = system.with_search({"algorithm": "two-round", "pop_limit": int(limit)})
+    efforts = ChartDecoder(cast(ChartModel, system.model), system.search).efforts(queries.sentences.lengths)
+    two_round = system.with_search({"algorithm": "two-round", **min(efforts)._asdict()})
     return _decode(system, queries, GROUPS[group][:1]) + _decode(two_round, queries, GROUPS[group][1:])
 
 

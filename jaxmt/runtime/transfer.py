@@ -1,5 +1,6 @@
 """Moving arrays between the host and the device. All goes through here, so that the profiler sees it."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -7,11 +8,9 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from jaxmt.arrays.padding import ladder
 from jaxmt_kernels.xla.kernel import is_rehearsal
-from jaxmt_kernels.xla.resizing import resized
 
-_LEAST, _STEP = 128, 4
+_ALIGNMENT = 64
 
 Watcher = Callable[[Literal["to", "from"], Any], None]
 _watchers: list[Watcher] = []
@@ -43,22 +42,16 @@ def to_host(arrays: Any) -> Any:
     return jax.device_get(arrays)
 
 
+def padded(array: np.ndarray, size: int, axis: int = 0) -> np.ndarray:
+    """A copy with zeros up to `size` along `axis`. A CPU reads it in place, so unread zeros cost nothing."""
+    shape, kind = list(array.shape), jax.dtypes.canonicalize_dtype(array.dtype)
+    shape[axis] = size
+    raw = np.zeros(math.prod(shape) * kind.itemsize + _ALIGNMENT, np.uint8)
+    result = raw[-raw.ctypes.data % _ALIGNMENT :][: len(raw) - _ALIGNMENT].view(kind).reshape(shape)
+    result[tuple(map(slice, array.shape))] = array
+    return result
+
+
 def sent(arrays: Any, size: int, axis: int = 0) -> Any:
-    """On the device, padded with zeros to `size` places along `axis`. Most of the padding is made there."""
-    moved = min(ladder(max(array.shape[axis] for array in jax.tree.leaves(arrays)), _LEAST, _STEP), size)
-
-    def padded(array: np.ndarray) -> np.ndarray:
-        shape = list(array.shape)
-        shape[axis] = moved
-        result = np.zeros(shape, jax.dtypes.canonicalize_dtype(array.dtype))
-        result[tuple(map(slice, array.shape))] = array
-        return result
-
-    arrays = jax.tree.map(padded, arrays)
-    return to_device(arrays) if moved == size else resized(arrays, size, axis)
-
-
-def fetched(array: jax.Array, count: int) -> np.ndarray:
-    """The first `count` rows, on the host."""
-    moved = ladder(count, _LEAST, _STEP)
-    return to_host(resized(array, moved, 0) if moved < len(array) else array)[:count]
+    """A tree of `padded` arrays on the device."""
+    return to_device(jax.tree.map(lambda array: padded(array, size, axis), arrays))

@@ -53,15 +53,29 @@ class Candidates(NamedTuple):
     def _variance(self) -> np.ndarray:
         return np.einsum("fsc,fsc->f", self.features, self.features) / self.is_candidate.sum()
 
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        """-inf where there is no candidate."""
+        scores = np.einsum("f,fsc->sc", weights.astype(np.float32), self.features)
+        return np.where(self.is_candidate, scores, -np.inf)
+
+    def are_among_best(self, weights: np.ndarray, count: int) -> np.ndarray:
+        scores, place = self.scores(weights), -min(count, self.is_candidate.shape[1])
+        return scores >= np.partition(scores, place, axis=1)[:, [place]]
+
     def bleu(self, weights: np.ndarray) -> float:
         """From 0 to 100, for the candidates that these weights rank first."""
-        scores = np.einsum("f,fsc->sc", weights.astype(np.float32), self.features)
-        best = np.where(self.is_candidate, scores, -np.inf).argmax(axis=1)
+        best = self.scores(weights).argmax(axis=1)
         return bleu_of(self.statistics[:, np.arange(len(best)), best].T)
 
 
 def bleu_of(statistics: np.ndarray) -> float:
     return float(100 * np.exp(log_bleu(statistics.sum(axis=0, dtype=np.float64))))
+
+
+def noise_of_difference(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """The standard error of the difference in BLEU of two translations of a text, by the jackknife."""
+    left_out = [100 * np.exp(log_bleu(each.sum(axis=0, dtype=np.float64) - each)) for each in (ours, theirs)]
+    return float(np.std(left_out[0] - left_out[1]) * np.sqrt(len(ours) - 1))
 
 
 class Pool:

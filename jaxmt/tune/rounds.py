@@ -15,7 +15,7 @@ from jaxmt.runtime.resources import release_memory
 from jaxmt.runtime.storage import Stored
 from jaxmt.text.corpus import Corpus
 from jaxmt.tune import expected_bleu, mert
-from jaxmt.tune.pool import Candidates, Pool, bleu_of
+from jaxmt.tune.pool import Candidates, Pool, bleu_of, noise_of_difference
 from jaxmt.tune.settings import TuneSettings
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _OPTIMIZERS: dict[str, list[Optimizer]] = {
     "both": [expected_bleu.optimize, mert.optimize],
 }
 _LEAST_CHANGE = 0.02
-_ASTRAY, _SHORTER_STEP = 0.7, 0.3
+_STEPS, _MOST_LOW_WINNERS = (1, 0.8, 0.64, 0.5, 0.4, 0.32, 0.25, 0.2), 0.06
 
 
 class Tuned(NamedTuple):
@@ -47,7 +47,7 @@ def tune_weights(
     settings: TuneSettings,
     model: object = None,
 ) -> Tuned:
-    """Stops when no candidate is new, when the weights stay put, or after `settings.rounds` decodings.
+    """Stops when a round gains less than its noise, and the lists expect no more of the next.
 
     `model` stands for the decoder in the name of the checkpoint.
     """
@@ -55,7 +55,8 @@ def tune_weights(
     pool, random = Pool(scorer, is_tunable), np.random.default_rng(settings.seed)
     tried: list[np.ndarray] = []
     curve: list[float] = []
-    checkpoint = Checkpoint("tuning", model, source, references, weights, settings)
+    of_best = np.zeros(0)
+    checkpoint = Checkpoint("tuning rounds", model, source, references, weights, settings)
 
     def with_tunable(values: np.ndarray) -> np.ndarray:
         """All weights, the tunable ones at L1 norm 1, so that the beam and the fixed ones keep meaning."""
@@ -66,6 +67,7 @@ def tune_weights(
     weights = with_tunable(weights[is_tunable])
     if state := checkpoint.load():
         pool.restore(state.arrays)
+        of_best = state.arrays["best"]
         *tried, weights = np.array(state.settings["weights"])
         curve, random.bit_generator.state = state.settings["curve"], state.settings["random"]
         log.info(f"Going on after tuning round {len(curve)}")
@@ -74,37 +76,45 @@ def tune_weights(
             found = decode_any_length(decoder, source, weights, settings.n_best)
             best = found.top(1)
             tried.append(weights)
-            curve.append(bleu_of(scorer.statistics(best.text(), best.sentence)))
-            went_astray = _went_astray(curve)
-            new = 0 if went_astray[-1] else pool.add(found)
+            statistics, new = scorer.statistics(best.text(), best.sentence), pool.add(found)
             del found
-            outcome = "taking a shorter step" if went_astray[-1] else f"{new:,} new candidates"
-            log.info(f"Tuning round {len(curve)}: BLEU {curve[-1]:.2f}, {outcome}")
+            curve.append(bleu_of(statistics))
+            gain = curve[-1] - max(curve[:-1], default=-np.inf)
+            noise = noise_of_difference(statistics, of_best) if len(of_best) else 0.0
+            of_best = statistics if gain > 0 else of_best
+            log.info(f"Tuning round {len(curve)}: BLEU {curve[-1]:.2f}, {new:,} new candidates")
             advance(1)
-            if (new == 0 and not went_astray[-1]) or len(curve) == settings.rounds:
+            if new == 0 or len(curve) == settings.rounds:
                 break
-            last = tried[np.flatnonzero(~went_astray)[-1]][is_tunable]
-            if went_astray[-1]:
-                aim, share = weights[is_tunable], _SHORTER_STEP
-            else:
-                aim = _optimized(pool.candidates(), last, tried[0][is_tunable], settings, random)
-                aim, share = with_tunable(aim)[is_tunable], _SHORTER_STEP ** went_astray.sum()
-            weights = with_tunable((1 - share) * last + share * aim)
+            candidates, last = pool.candidates(), weights[is_tunable]
+            aim = with_tunable(_optimized(candidates, last, tried[0][is_tunable], settings, random))
+            weights = with_tunable(
+                _bounded(candidates, np.array(tried)[:, is_tunable], aim[is_tunable], settings.n_best)
+            )
+            expected_gain = candidates.bleu(weights[is_tunable]) - max(curve)
+            del candidates
             release_memory()
-            if np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
+            if max(gain, expected_gain) < noise or np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
                 break
             so_far = {"weights": np.array([*tried, weights]).tolist(), "curve": curve}
-            checkpoint.save(Stored(so_far | {"random": random.bit_generator.state}, pool.to_arrays()))
+            arrays = {**pool.to_arrays(), "best": of_best}
+            checkpoint.save(Stored(so_far | {"random": random.bit_generator.state}, arrays))
     return Tuned(tried[int(np.argmax(curve))], curve)
 
 
-def _went_astray(curve: list[float]) -> np.ndarray:
-    """The rounds that decoded far worse than an earlier one.
+def _bounded(candidates: Candidates, tried: np.ndarray, aim: np.ndarray, n_best: int) -> np.ndarray:
+    """The longest step from the last weights towards `aim` whose result the lists can show.
 
-    The lists of long sentences differ in little, so an optimizer can go far beyond what they show. Such a
-    round's lists are left out: they would swamp the spread of the features, and blunt all later steps.
+    Where a step's winner was in the lower half of every list, the real winner is probably below the lists'
+    ends, and may be far worse. That happens early with long sentences, whose lists differ in little.
     """
-    return np.array(curve) < _ASTRAY * np.maximum.accumulate(curve)
+    was_high = np.any([candidates.are_among_best(weights, -(-n_best // 2)) for weights in tried], axis=0)
+    before, after = (np.nan_to_num(candidates.scores(weights), neginf=-1e30) for weights in (tried[-1], aim))
+    for step in _STEPS:
+        winners = ((1 - step) * before + step * after).argmax(axis=1)
+        if 1 - was_high[np.arange(len(winners)), winners].mean() <= _MOST_LOW_WINNERS:
+            break
+    return (1 - step) * tried[-1] + step * aim
 
 
 def _optimized(

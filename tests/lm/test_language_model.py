@@ -17,6 +17,7 @@ from jaxmt.runtime.resources import limited
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.writer import write_lines
 from jaxmt_kernels.lm import ngram
+from jaxmt_kernels.xla.kernel import observed
 
 
 def random_lines(seed, count, words=40):
@@ -202,15 +203,29 @@ def test_joining_two_strings_equals_scoring_them_as_one():
     both = [a + b for a, b in zip(left, right, strict=True)]
     a, b, whole = (model.score_strings(Ragged.from_lists(rows)) for rows in (left, right, both))
     first_words = Ragged.from_lists(right).padded(3, ngram.NONE)
-    joined = ngram.join(model.table, list(a.state.T), list(first_words.T), list(b.state.T))
+    joined = ngram.join(model.table, a.state.T, first_words.T, b.state.T)
     assert a.weight + b.weight + np.asarray(joined.weight) == pytest.approx(whole.weight, abs=1e-4)
     assert (whole.state == np.array(joined.state).T).all()
 
 
+def test_models_of_other_sizes_share_their_kernels():
+    texts = (Corpus.from_lines(f"{n} {n + 1} {n % 7}" for n in range(lines)) for lines in (20, 9000))
+    models = [LanguageModel(estimate(text, 4)) for text in texts]
+    assert len({len(model.to_arrays()["table/entries"]) for model in models}) == 2
+    with observed((calls := []).append):
+        for model in models:
+            model.score_strings(Ragged.from_lists([[3, 4]]))
+    assert len(calls) == 2 and calls[0].shapes == calls[1].shapes
+
+
 def test_stored_tables_keep_their_hash_functions():
     context, word = np.array([0, 77, 123456]), np.array([1, 5, 9000])
-    assert ngram.hash_bucket(context, word, 1 << 15).tolist() == [3523, 2715, 24872]
-    assert ngram.hash_slot(context, word, np.array([0, 1, 255]), 1 << 16).tolist() == [61632, 45164, 15832]
+    assert ngram.hash_bucket(context, word, ngram.HashRange.of(1 << 15)).tolist() == [3523, 2715, 24872]
+    assert ngram.hash_slot(context, word, np.array([0, 1, 255]), ngram.HashRange.of(1 << 16)).tolist() == [
+        61632,
+        45164,
+        15832,
+    ]
 
 
 @pytest.mark.parametrize("size", [1, 3, 1 << 20, 47 << 3, 63 << 25, 65535 << 15])
@@ -221,7 +236,7 @@ def test_hashes_are_scaled_to_the_size_without_loss(size):
         for a, b in zip(context.tolist(), word.tolist(), strict=True)
     ]
     for array in np.asarray, jnp.asarray:
-        assert ngram.hash_bucket(array(context), array(word), size).tolist() == [
+        assert ngram.hash_bucket(array(context), array(word), ngram.HashRange.of(size)).tolist() == [
             m * size >> 32 for m in mixed
         ]
 

@@ -154,7 +154,7 @@ def test_a_job_really_runs(cli, h100, tmp_path, monkeypatch):
     command = "match --memory text text -i text --json -o found"
     outcome = cli("profile", "--compile-for", "h100", "--job", command, "--json")
     assert outcome.status == 0
-    assert [row["error"] for row in json.loads(outcome.out)["kernels"]] == [None]
+    assert [row["error"] for row in json.loads(outcome.out)["kernels"]] == [None, None]
     assert "a model" in cli("profile", "--compile-for", "h100", "--job", command).out
     found = [json.loads(line)["matches"][0] for line in (tmp_path / "found").read_text().splitlines()]
     assert [(match["line"], match["distance"]) for match in found] == [(1, 0), (2, 0)]

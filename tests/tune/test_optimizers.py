@@ -8,7 +8,7 @@ from jaxmt.decode.interface import NBest
 from jaxmt.evaluate.bleu_statistics import References
 from jaxmt.text.corpus import Corpus
 from jaxmt.tune import expected_bleu, mert, rounds
-from jaxmt.tune.pool import Candidates, bleu_of
+from jaxmt.tune.pool import Candidates, bleu_of, noise_of_difference
 from jaxmt.tune.settings import TuneSettings
 from jaxmt_kernels.tune.bleu import log_bleu
 from jaxmt_kernels.tune.expected_bleu import log_expected_bleu
@@ -98,14 +98,31 @@ def test_the_weights_that_decoded_best_are_kept(monkeypatch):
     assert [weights[3] for weights in decoder.weights] == pytest.approx([1 / 3] * 3)
 
 
-def test_a_round_that_goes_astray_shortens_the_steps_and_adds_no_candidates(monkeypatch):
-    widths, aim = [], np.array([1.0, 3.0, 0.0])
-    optimizer = lambda candidates, *_: widths.append(candidates.is_candidate.sum()) or aim  # noqa: E731
-    monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [optimizer])
-    decoder = ScriptedDecoder(["a b c d z", "z y x w v", "a b c d z", "a b c d e"])
+def test_a_step_ends_before_it_brings_up_the_bottom_of_the_lists():
+    # Rank r scores -r² at first, and gains r for each unit of the second weight: w brings up rank w / 2.
+    rank = np.tile(np.arange(10.0), (30, 1))
+    candidates = Candidates(np.float32([-(rank**2), rank]), np.zeros((9, 30, 10)), rank >= 0)
+    first, near, far = np.array([[1.0, 0], [1, 8], [1, 20]])
+    assert rounds._bounded(candidates, first[None], near, 10).tolist() == near.tolist()
+    assert rounds._bounded(candidates, first[None], far, 10) == pytest.approx([1, 8])
+    # These lists are short, so they are whole. And earlier lists count too.
+    assert rounds._bounded(candidates, first[None], far, 20).tolist() == far.tolist()
+    assert rounds._bounded(candidates, np.array([[1, 16], first]), far, 10).tolist() == far.tolist()
+
+
+def test_the_noise_of_a_difference_is_that_of_resampling_the_sentences():
+    ours, theirs = (np.hstack([random_candidates(n).statistics[..., c] for n in range(8)]).T for c in (0, 1))
+    samples = np.random.default_rng(0).integers(len(ours), size=(1000, len(ours)))
+    expected = np.std([bleu_of(ours[rows]) - bleu_of(theirs[rows]) for rows in samples])
+    assert noise_of_difference(ours, theirs) == pytest.approx(expected, rel=0.1)
+    assert noise_of_difference(ours, ours) == 0
+
+
+@pytest.mark.parametrize(("noise", "decoded"), [(1, 4), (200, 2)])
+def test_tuning_stops_when_a_round_gains_less_than_its_noise(noise, decoded, monkeypatch):
+    monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=3)])
+    monkeypatch.setattr(rounds, "noise_of_difference", lambda *_: noise)
+    decoder = ScriptedDecoder(["a b x y z", "a b c d z", "a b c d e", "a b c d y", "a"])
     text = Corpus.from_lines(["a b c d e"])
-    rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=4))
-    first, astray, shorter, next_step = decoder.weights
-    assert shorter == pytest.approx(first + 0.3 * (astray - first))
-    assert next_step == pytest.approx(shorter + 0.3 * (astray - shorter))
-    assert widths == [2, 3]
+    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert"))
+    assert len(tuned.curve) == decoded

@@ -19,7 +19,7 @@ from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import release_memory
 from jaxmt.runtime.transfer import to_device, to_host
 from jaxmt_kernels.encoder.transformer import embed, put_states, transformer_layer
-from jaxmt_kernels.xla.resizing import zeros
+from jaxmt_kernels.xla.constants import zeros
 
 BATCH_SUBWORDS = 512
 _LONGEST_WINDOW = 512

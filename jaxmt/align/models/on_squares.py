@@ -13,7 +13,7 @@ from jaxmt_kernels.align.emissions import Emissions, Posteriors
 from jaxmt_kernels.align.expected_counts import BatchCounts
 from jaxmt_kernels.align.tiled.squares import put_best_states, put_posteriors, to_square
 from jaxmt_kernels.align.tiled.tiles import TiledEmissions, TiledPosteriors
-from jaxmt_kernels.xla.resizing import zeros
+from jaxmt_kernels.xla.constants import zeros
 
 
 class SquareResult(NamedTuple):

@@ -1,60 +1,79 @@
 """Which sentences are searched together, and with how many cells and lanes."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxmt.arrays.padding import ladder
+from jaxmt.arrays.ragged import offsets_of
 from jaxmt.runtime.devices import Device, worker_count
 
-_POPS_PER_STEP, _MOST_LANES = 1 << 12, 16
+_POPS_PER_STEP, _MOST_LANES = 1 << 12, 32
 _POPS_PER_BATCH, _MOST_CELLS = 1 << 20, 1 << 14
 _LEAST_STEPS = 256
-# The rest of a batch is for padding levels to whole steps.
-_FILLED_SHARE = 0.75
-# A batch is shared out among workers only while the levels of each part fill so many steps.
+# A CPU's batch is shared out among workers only while the levels of each part fill so many steps.
 _STEPS_PER_LEVEL = 2
-# From a CPU's batch to an accelerator's. Each size is compiled anew.
-_GROWTH = 4
+# An accelerator has a lane for each word of a batch, so the longest sentence needs the least. Each size is
+# compiled anew.
+_LEAST_WIDE_LANES, _GROWTH, _CELLS_PER_LANE = 256, 4, 32
+
+
+class Effort(NamedTuple):
+    """How hard a sentence is searched."""
+
+    pop_limit: int
+    max_span: int
 
 
 class Batch(NamedTuple):
-    """Sentences with one pop limit. Their chart has room for `cells` cells, and a step fills `lanes`."""
+    """Sentences with one effort. Their chart has room for `cells` cells, and a step fills up to `lanes`."""
 
     rows: np.ndarray
-    pop_limit: int
+    effort: Effort
     cells: int
     lanes: int
 
 
-def batches(lengths: np.ndarray, pop_limits: np.ndarray, max_span: int, device: Device) -> list[Batch]:
-    """Of sentences with these lengths and limits, the longest first."""
-    widths = np.minimum(lengths, max_span)
-    cells = widths * lengths - widths * (widths - 1) // 2 + lengths + 2
-    by_length, found = np.argsort(-lengths, kind="stable"), []
-    for limit in np.unique(pop_limits).tolist():
-        rows = by_length[pop_limits[by_length] == limit]
-        total = int(cells[rows].sum())
-        count = _batch_count(total, int(lengths[rows[0]]) + 2, limit, device)
-        middles = np.cumsum(cells[rows]) - cells[rows] // 2 - 1
-        for part in np.split(rows, np.flatnonzero(np.diff(middles * count // total)) + 1):
-            found.append(Batch(part, limit, *_size(int(cells[part].sum() / _FILLED_SHARE), limit, device)))
+def batches(lengths: np.ndarray, efforts: list[Effort], device: Device) -> list[Batch]:
+    """Of sentences with these lengths and efforts, the longest first. Those of one effort have one size."""
+    by_length, found = np.argsort(-lengths, kind="stable").tolist(), list[Batch]()
+    for effort in sorted(set(efforts)):
+        rows = np.array([row for row in by_length if efforts[row] == effort])
+        widths = np.minimum(lengths[rows], effort.max_span)
+        cells = widths * lengths[rows] - widths * (widths - 1) // 2 + lengths[rows] + 2
+        plan = _whole_widths if device.is_accelerator else _in_the_cache
+        room, lanes, budgets = plan(lengths[rows], cells, effort.pop_limit, device)
+        found += [Batch(rows[own], effort, room, lanes) for own in _runs_within(budgets)]
     return found
 
 
-def _size(wanted_cells: int, pop_limit: int, device: Device) -> tuple[int, int]:
-    """The cells and lanes of the smallest batch with so many cells, or of the device's largest."""
-    on_cpu = min(ladder(_POPS_PER_BATCH // pop_limit), _MOST_CELLS)
-    lanes = min(ladder(_POPS_PER_STEP // pop_limit), _MOST_LANES, on_cpu // _LEAST_STEPS)
-    cells = min(ladder(wanted_cells, on_cpu, _GROWTH), device.scaled(on_cpu))
-    return cells, max(lanes * cells // on_cpu, 1)
+# The room for cells, the lanes, and what each sentence takes of some things, with the most for a batch.
+_Plan = tuple[int, int, list[tuple[np.ndarray, int]]]
 
 
-def _batch_count(cells: int, levels: int, pop_limit: int, device: Device) -> int:
-    """As few as hold the cells, or some more for workers that would be idle."""
-    room, lanes = _size(int(cells / _FILLED_SHARE), pop_limit, device)
-    fewest = -(-cells // max(int(room * _FILLED_SHARE), 1))
-    # The threads that feed an accelerator share its lanes.
-    workers = jax.local_device_count() if device.is_accelerator else worker_count()
-    return max(fewest, min(workers * -(-fewest // workers), cells // (lanes * levels * _STEPS_PER_LEVEL)))
+def _in_the_cache(lengths: np.ndarray, cells: np.ndarray, pop_limit: int, device: Device) -> _Plan:
+    """As few batches as hold the cells, or some more for workers that would be idle."""
+    room = device.scaled(min(ladder(_POPS_PER_BATCH // pop_limit), _MOST_CELLS))
+    lanes = max(min(ladder(_POPS_PER_STEP // pop_limit), _MOST_LANES, room // _LEAST_STEPS), 1)
+    most, total, workers = max(room - lanes - 1, 1), int(cells.sum()), worker_count()
+    fewest, worthwhile = -(-total // most), total // (lanes * (int(lengths[0]) + 2) * _STEPS_PER_LEVEL)
+    count = max(fewest, min(workers * -(-fewest // workers), worthwhile))
+    return room, lanes, [(cells, min(total // count + int(cells[0]), most))]
+
+
+def _whole_widths(lengths: np.ndarray, cells: np.ndarray, pop_limit: int, device: Device) -> _Plan:
+    """Each span width of a batch is one step: it has at most a cell for each word and each sentence."""
+    widest = device.scaled(ladder(2 * _POPS_PER_STEP // pop_limit))
+    lanes = min(ladder(int((lengths + 1).sum()), _LEAST_WIDE_LANES, _GROWTH), widest)
+    room = lanes * _CELLS_PER_LANE
+    return room, lanes, [(lengths + 1, lanes), (cells, room - lanes - 1)]
+
+
+def _runs_within(budgets: list[tuple[np.ndarray, int]]) -> list[slice]:
+    """A sentence that is over a budget by itself is a run too."""
+    sums, ends = [(offsets_of(sizes), most) for sizes, most in budgets], [0]
+    while ends[-1] < len(budgets[0][0]):
+        fitting = min(int(own.searchsorted(own[ends[-1]] + most, "right")) - 1 for own, most in sums)
+        ends.append(max(fitting, ends[-1] + 1))
+    return [slice(*pair) for pair in pairwise(ends)]

@@ -10,12 +10,12 @@ import numpy as np
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged, ranges
 from jaxmt.arrays.sorting import best_of_groups
-from jaxmt.decode.chart.batching import Batch, batches
+from jaxmt.decode.chart.batching import Batch, Effort, batches
 from jaxmt.decode.chart.dotted_items import DottedItems, finished_items
 from jaxmt.decode.chart.first_round import chart_scores, reached_cells
 from jaxmt.decode.chart.forest import best_derivations, n_best_derivations
 from jaxmt.decode.chart.hypergraph import Hypergraph
-from jaxmt.decode.chart.layout import Layout
+from jaxmt.decode.chart.layout import Layout, step_bounds
 from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.chart.rules import (
     RULES_PER_MATCH,
@@ -31,7 +31,7 @@ from jaxmt.decode.features.feature_set import FeatureSet
 from jaxmt.decode.guidance import GuidedText
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
-from jaxmt.decode.settings import DEFAULT_POP_LIMITS, SearchSettings
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS, USUAL_SPAN, SearchSettings
 from jaxmt.decode.shortlists import Shortlists
 from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Device, Replicated, find_device, map_on_devices, with_smaller_batches
@@ -45,9 +45,11 @@ from jaxmt_kernels.search.cube_pruning import CubeProblem, CubeShape, cube_pruni
 
 _POPS_PER_ITEM, _POPS_PER_CORNER = 8, 2
 _LABEL_SLOTS = 128
-# A longer sentence has more cells for each word, so by default each gets fewer pops: beyond so many words,
-# so many. Every limit is compiled anew.
-_POP_LIMITS_BY_LENGTH = (14, 160), (20, 64)
+# A longer sentence has more cells for each word, so by default it gets less effort: beyond so many words, so
+# much. Every pop limit is compiled anew.
+_EFFORTS_BY_LENGTH = (14, Effort(160, USUAL_SPAN)), (20, Effort(64, 10))
+# A CPU scores a cell's matches in as many short rounds as it needs. A GPU would wait for the host in each.
+_MATCHES_AT_ONCE, _MOST_MATCHES_AT_ONCE, _ANY_ROUNDS = 32, 256, 1 << 20
 # Beyond so many derivations a word, round two makes more errors than round one, and so gets more pops.
 _FEW_DERIVATIONS, _WIDE_ROUND_TWO = 4, 224
 
@@ -93,16 +95,20 @@ class ChartDecoder:
         describe = partial(candidates, self.model, self.features, self.output)
         return Shortlists(self.model.table.first_rule, describe, self.settings)
 
-    def pop_limits(self, lengths: np.ndarray) -> np.ndarray:
-        """For sentences of these lengths. Labels compete for a cell's places, so they always get many."""
+    def usual_effort(self) -> Effort:
         usual = self.default_pop_limits[self.settings.algorithm]
         if self.settings.algorithm == "two-round" and self.settings.derivations_per_word > _FEW_DERIVATIONS:
             usual = _WIDE_ROUND_TWO
-        limits = np.full(len(lengths), self.settings.pop_limit or usual)
+        return Effort(self.settings.pop_limit or usual, self.settings.max_span or USUAL_SPAN)
+
+    def efforts(self, lengths: np.ndarray) -> list[Effort]:
+        """For sentences of these lengths. Labels compete for a cell's places, so they always get much."""
+        choices, rank = [self.usual_effort()], np.zeros(len(lengths), np.int64)
         if not (self.settings.pop_limit or self.model.table.is_labelled):
-            for words, limit in _POP_LIMITS_BY_LENGTH:
-                limits[lengths > words] = limit
-        return limits
+            for words, effort in _EFFORTS_BY_LENGTH:
+                choices.append(effort._replace(max_span=self.settings.max_span or effort.max_span))
+                rank += lengths > words
+        return [choices[each] for each in rank.tolist()]
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         output, lengths = (
@@ -115,13 +121,13 @@ class ChartDecoder:
             return replace(found, sentence=batch.rows[found.sentence])
 
         def search_all(device: Device) -> NBest:
-            planned = batches(lengths, self.pop_limits(lengths), self.settings.max_span, device)
+            planned = batches(lengths, self.efforts(lengths), device)
             return NBest.merge(list(map_on_devices(search, planned)))
 
         return with_smaller_batches(search_all, self._device)
 
-    def applicable(self, text: Corpus, weights: np.ndarray) -> Applicable:
-        items = finished_items(self.model.table, text, self.settings.max_span)
+    def applicable(self, text: Corpus, weights: np.ndarray, max_span: int) -> Applicable:
+        items = finished_items(self.model.table, text, max_span)
         rules_of = partial(self.shortlists.rules_of, weights=weights)
         return Applicable(self.model, items, np.ones(len(text), bool), rules_of)
 
@@ -161,12 +167,18 @@ class ChartDecoder:
             group = rules.glue + np.arange(len(group))
         return rules, Layout.of(text.sentences, items, group, rules.first, is_glued, len(model.top_labels))
 
-    def _shape(self, batch: Batch, keeps_hyperedges: bool) -> CubeShape:
+    def _shape(self, batch: Batch, most_matches: int, keeps_hyperedges: bool) -> CubeShape:
+        (pop_limit, max_span), matches, rounds = batch.effort, _MATCHES_AT_ONCE, _ANY_ROUNDS
+        if self._device.is_accelerator:
+            matches = min(ladder(max_span**2, _MATCHES_AT_ONCE), _MOST_MATCHES_AT_ONCE)
+            rounds = ladder(-(-most_matches // matches))
         return CubeShape(
             lanes=batch.lanes,
-            items=self.settings.cell_size or -(-batch.pop_limit // _POPS_PER_ITEM),
-            corners=-(-batch.pop_limit // _POPS_PER_CORNER),
-            pops=-(-batch.pop_limit // 2),
+            items=self.settings.cell_size or -(-pop_limit // _POPS_PER_ITEM),
+            corners=-(-pop_limit // _POPS_PER_CORNER),
+            pops=-(-pop_limit // 2),
+            matches=matches,
+            rounds=rounds,
             rules=RULES_PER_MATCH,
             label_slots=_LABEL_SLOTS if self.model.table.is_labelled else 1,
             lms=self._lm_shapes,
@@ -189,17 +201,21 @@ class ChartDecoder:
         n_best: int,
         distinct: bool,
     ) -> NBest:
-        applicable, lengths = self.applicable(text, weights), text.sentences.lengths
+        applicable, lengths = self.applicable(text, weights, batch.effort.max_span), text.sentences.lengths
         if isinstance(text, GuidedText) and len(text.phrases):
             applicable = applicable._replace(model=with_entries_for(applicable.model, text.phrases))
         rules, layout = self.parse(text, applicable, weights, output)
-        layout, shape = layout.packed(batch.lanes), self._shape(batch, keeps_hyperedges=n_best > 1)
-        cells = ladder(len(layout.level), batch.cells)
+        layout = layout.packed()
+        shape = self._shape(batch, int(np.diff(layout.first_matches()).max()), keeps_hyperedges=n_best > 1)
+        cells = ladder(len(layout.level) + batch.lanes, batch.cells)
         on_device, edge_rest_costs, runs = rules.on_device(cells)
         if self.settings.algorithm == "two-round":
             layout = self._narrowed(layout, on_device, lengths, shape, cells)
+        first_cell = step_bounds(layout.level, shape.lanes)
         problem = CubeProblem(
             sent(layout.first_matches(), cells + 1),
+            sent(first_cell, cells),
+            layout.goals_on_device(cells),
             sent(layout.places(lengths), cells),
             edge_rest_costs,
             layout.matches_on_device(cells),
@@ -210,8 +226,7 @@ class ChartDecoder:
             np.float32(abs(rules.mismatch) if self.settings.labellings() else np.inf),
             self.boundary_scores(applicable.model, rules, weights, len(on_device.estimate)),
         )
-        steps = np.int32(len(layout.level) // shape.lanes)
-        graph = Hypergraph(cube_pruning(problem, steps, shape), layout, shape)
+        graph = Hypergraph(cube_pruning(problem, np.int32(len(first_cell) - 1), shape), layout, shape.items)
         found = best_derivations(graph) if n_best == 1 else n_best_derivations(graph, rules, n_best, distinct)
         listed = translations(applicable.model, self.features, text, rules, layout, output, found)
         if n_best == 1 or not rules.is_labelled:
@@ -223,10 +238,10 @@ class ChartDecoder:
     def _narrowed(
         self, layout: Layout, rules: Rules, lengths: np.ndarray, shape: CubeShape, cells: int
     ) -> Layout:
-        scores = chart_scores(layout, rules, shape.label_slots, cells)
+        scores = chart_scores(layout, rules, shape.label_slots, cells, shape.lanes)
         derivations = np.ceil(self.settings.derivations_per_word * np.maximum(lengths, 1)).astype(np.int64)
         is_reached = reached_cells(layout, scores, derivations)
         if self.model.table.is_labelled and self.settings.label_matching == "strict":
             # Round two may lose a label that these derivations need, but it can always glue single words.
             is_reached |= (layout.level == 1) | (layout.level > layout.end - layout.start)
-        return layout.packed(shape.lanes, is_reached)
+        return layout.packed(is_reached)

@@ -8,30 +8,30 @@ combines better ones takes no place among them.
 
 import numpy as np
 
-from jaxmt.arrays.ragged import offsets_of, ranges
-from jaxmt.decode.chart.layout import Layout
+from jaxmt.arrays.padding import ladder
+from jaxmt.decode.chart.layout import Layout, step_bounds
 from jaxmt.decode.chart.rules import RULES_PER_MATCH
-from jaxmt.runtime.transfer import fetched, sent
+from jaxmt.runtime.transfer import sent, to_host
 from jaxmt_kernels.search.chart import Rules
 from jaxmt_kernels.search.inside_outside import ChartScores, InsideOutsideShape, inside_outside
 
-_BLOCK = 256
+# So many that on an accelerator, where a span width is one step of cube pruning, it is one here too.
+_MATCHES_PER_LANE = 64
 # Losses that differ by less are those of one derivation, summed in another order.
 _RESOLUTION = 1e-3
 _LOSS_BITS = 32
 
 
-def chart_scores(layout: Layout, rules: Rules, label_slots: int, capacity: int) -> ChartScores:
+def chart_scores(layout: Layout, rules: Rules, label_slots: int, capacity: int, lanes: int) -> ChartScores:
     """Inside and outside scores of a packed layout with up to `capacity` cells."""
-    sizes = np.bincount(layout.level[layout.matches.cell])
-    blocks = -(-sizes // _BLOCK)
-    bounds = np.append(np.repeat(offsets_of(sizes)[:-1], blocks) + ranges(0, blocks) * _BLOCK, sizes.sum())
-    matches, is_goal = layout.matches_on_device(capacity, _BLOCK), layout.goals_on_device(capacity)
+    block = lanes * _MATCHES_PER_LANE
+    bounds = step_bounds(layout.level[layout.matches.cell], block)
+    matches, is_goal = layout.matches_on_device(capacity, block), layout.goals_on_device(capacity)
     # Without labels, a match's first rule is its best in any context.
-    shape = InsideOutsideShape(_BLOCK, RULES_PER_MATCH if label_slots > 1 else 1, label_slots)
-    steps, bounds = np.int32(len(bounds) - 1), sent(bounds.astype(np.int32), len(matches.cell))
-    inside, through = inside_outside(matches, rules, is_goal, bounds, steps, shape)
-    return ChartScores._make([fetched(inside, len(layout.level)), fetched(through, len(layout.matches.cell))])
+    shape = InsideOutsideShape(block, RULES_PER_MATCH if label_slots > 1 else 1, label_slots)
+    steps = sent(bounds, ladder(len(bounds), capacity)), np.int32(len(bounds) - 1)
+    inside, through = to_host(inside_outside(matches, rules, is_goal, *steps, shape))
+    return ChartScores(inside[: len(layout.level)], through[: len(layout.matches.cell)])
 
 
 def reached_cells(layout: Layout, scores: ChartScores, derivations: np.ndarray) -> np.ndarray:

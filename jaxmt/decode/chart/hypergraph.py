@@ -2,17 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxmt.arrays.padding import ladder, padded_to
-from jaxmt.arrays.sorting import number_distinct, stable_order
+from jaxmt.arrays.padding import padded_to
+from jaxmt.arrays.sorting import number_distinct
 from jaxmt.decode.chart.layout import Layout
-from jaxmt.runtime.transfer import sent, to_host
-from jaxmt_kernels.search.cube_pruning import CubeShape, Hyperedges
-from jaxmt_kernels.search.hypergraph import least_losses, prune_hyperedges, take_hyperedges
-
-_LEAST_SENTENCES, _LEAST_HYPEREDGES = 256, 128
+from jaxmt.decode.pruning import pruned
+from jaxmt.runtime.transfer import sent
+from jaxmt_kernels.search.cube_pruning import SearchedChart
 
 
 class Forest(NamedTuple):
@@ -41,25 +38,17 @@ class PrunedForest(NamedTuple):
 
 
 class Hypergraph:
-    def __init__(self, edges: Hyperedges, layout: Layout, shape: CubeShape) -> None:
-        cells, steps = len(edges.item), np.int32(len(layout.level) // shape.lanes)
+    def __init__(self, chart: SearchedChart, layout: Layout, items: int) -> None:
         self.sentences = len(layout.goals)
-        self._edges, self._layout, self._items = edges, layout, shape.items
-        self._least = least_losses(edges, layout.goals_on_device(cells), steps, shape.lanes, shape.items)
-        self._sentence = sent(layout.sentence.astype(np.int32), cells)
+        self._chart, self._layout, self._items = chart, layout, items
+        self._sentence = sent(layout.sentence.astype(np.int32), len(chart.least))
 
     def pruned(self, is_wanted: np.ndarray, count: int) -> PrunedForest:
         """About `count` hyperedges of each wanted sentence, and at least its best derivation."""
-        layout, wanted = self._layout, padded_to(is_wanted, ladder(self.sentences, _LEAST_SENTENCES, step=8))
-        most = np.int32(min(count, self._least.size))
-        places, kept, bound = prune_hyperedges(self._least, self._sentence, wanted, most)
-        kept, bound = to_host((kept, bound))
-        size = min(ladder(int(kept), _LEAST_HYPEREDGES), len(places))
-        found = to_host(take_hyperedges(self._edges, self._least, places, size))
-        order = stable_order(found[0][: int(kept)])
-        place, least, edges = jax.tree.map(lambda field: field[order], found)
+        layout, wanted = self._layout, padded_to(is_wanted, len(self._sentence))
+        _, bound, place, least, edges = pruned(*self._chart, self._sentence, wanted, count)
 
-        cell = place.astype(np.int64) // self._least.shape[1]
+        cell = place.astype(np.int64) // self._chart.least.shape[1]
         head, sentence = cell * self._items + edges.item, layout.sentence[cell]
         # An item's best hyperedge is within any bound that another of its hyperedges is within.
         first, number = number_distinct(head)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
-from jaxmt.arrays.sorting import stable_order
+from jaxmt.arrays.sorting import ranks_in_runs, stable_order
 from jaxmt.decode.chart.dotted_items import DottedItems
 from jaxmt.decode.chart.model import APPEND_RULE, BEGIN_RULE, END_RULE, GLUE_RULES
 from jaxmt.decode.chart.rules import RULES_PER_MATCH
@@ -88,8 +88,8 @@ class Layout:
             _in_bundles(Matches(cell, first_rule[group], np.diff(first_rule)[group], gaps)),
         )
 
-    def packed(self, lanes: int, is_wanted: np.ndarray | None = None) -> "Layout":
-        """Only the cells that can be filled, level by level, with each level padded to whole steps."""
+    def packed(self, is_wanted: np.ndarray | None = None) -> "Layout":
+        """Only the cells that can be filled, level by level."""
         matches = self.matches
         is_live = np.bincount(matches.cell, minlength=len(self.level)) > 0
         if is_wanted is not None:
@@ -111,19 +111,15 @@ class Layout:
         has_gaps = np.zeros(len(counts), bool)
         has_gaps[matches.cell[matches.gaps[1] != EMPTY]] = True
         cells = cells[np.lexsort([counts[cells], has_gaps[cells], self.level[cells]])]
-        sizes = np.bincount(self.level[cells])
-        room = -(-sizes // lanes) * lanes
         place = np.zeros(len(is_live), np.int32)
-        place[cells] = ranges(offsets_of(room)[:-1], sizes)
-        old = np.full(room.sum(), EMPTY)
-        old[place[cells]] = cells
+        place[cells] = np.arange(len(cells))
         matches = _take(matches, stable_order(place[matches.cell]))
         return replace(
             self,
-            sentence=self.sentence[old],
-            start=self.start[old],
-            end=self.end[old],
-            level=np.repeat(np.arange(len(room)), room),
+            sentence=self.sentence[cells],
+            start=self.start[cells],
+            end=self.end[cells],
+            level=self.level[cells],
             goals=place[self.goals],
             matches=matches._replace(cell=place.take(matches.cell), gaps=place.take(matches.gaps)),
         )
@@ -147,6 +143,12 @@ class Layout:
         usual = max(cells * _MATCHES_PER_CELL, _LEAST_MATCHES)
         matches = Matches(*(field.astype(np.int32, copy=False) for field in self.matches))
         return sent(matches, ladder(len(matches.cell) + spare, usual, step=4), axis=-1)
+
+
+def step_bounds(levels: np.ndarray, most: int) -> np.ndarray:
+    """Where runs of up to `most` equal levels start, and where the last ends. Level 0 is left out."""
+    is_start = (ranks_in_runs(levels) % most == 0) & (levels > 0)
+    return np.append(np.flatnonzero(is_start), len(levels)).astype(np.int32)
 
 
 def _take(matches: Matches, index: np.ndarray) -> Matches:

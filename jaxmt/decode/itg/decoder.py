@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged, ranges
+from jaxmt.decode.chart.batching import Effort
 from jaxmt.decode.chart.decoder import Applicable, ChartDecoder
 from jaxmt.decode.chart.dotted_items import DottedItems
 from jaxmt.decode.chart.model import ChartModel
@@ -42,10 +43,9 @@ class ItgDecoder(ChartDecoder):
 
         return Shortlists(self._itg.table.first_pair, describe, self.settings)
 
-    def pop_limits(self, lengths: np.ndarray) -> np.ndarray:
-        return np.full(
-            len(lengths), self.settings.pop_limit or self.default_pop_limits[self.settings.algorithm]
-        )
+    def efforts(self, lengths: np.ndarray) -> list[Effort]:
+        limit = self.settings.pop_limit or self.default_pop_limits[self.settings.algorithm]
+        return [self.usual_effort()._replace(pop_limit=limit)] * len(lengths)
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         found = super().decode(text, weights, n_best, distinct)
@@ -67,8 +67,8 @@ class ItgDecoder(ChartDecoder):
         scores = boundaries.weighted(weights[self.features.columns[TARGET_JOINS]])
         return BoundaryScores._make([sent(kinds, size), boundaries.groups, scores])
 
-    def applicable(self, text: Corpus, weights: np.ndarray) -> Applicable:
-        words, max_span = text.ids_in(self._itg.table.source_vocabulary), self.settings.max_span
+    def applicable(self, text: Corpus, weights: np.ndarray, max_span: int) -> Applicable:
+        words = text.ids_in(self._itg.table.source_vocabulary)
         parts = [self._blocks(words, max_span, weights), self._joins(words, max_span)]
         if self._itg.guide:
             parts.append(self._itg.guide.rules(text, max_span, weights[self.features.columns[TRANSLATION]]))

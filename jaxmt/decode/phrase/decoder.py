@@ -11,7 +11,15 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.guidance import GuidedText
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
-from jaxmt.decode.phrase.lanes import LANE_WORDS, LaneBatch, distortion_limit, kernel_inputs, pack
+from jaxmt.decode.phrase.lanes import (
+    LANE_WORDS,
+    LaneBatch,
+    distortion_limit,
+    halves,
+    kernel_inputs,
+    pack,
+    usual_room,
+)
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.phrase.options import OptionFinder, TranslationOptions
 from jaxmt.decode.phrase.paths import PhraseDerivations, best_derivations, n_best_derivations
@@ -74,10 +82,17 @@ class PhraseDecoder:
             if len(rows):
                 jobs += [(batch, self._shape(longest)) for batch in pack(rows, lengths, device)]
 
-        def search(job: tuple[LaneBatch, StackShape]) -> NBest:
-            return self._search(text.take(job[0].rows), weights, output, *job, n_best, distinct)
+        def search(job: tuple[LaneBatch, StackShape]) -> list[NBest]:
+            (batch, shape), own = job, text.take(job[0].rows)
+            options = self._options(own, weights, output, shape.options)
+            has_room = len(options.entry) + shape.options <= usual_room(batch, options, shape.options)
+            # Two searches cost less than compiling a larger one.
+            if not has_room and len(batch.rows) > 1:
+                return [found for half in halves(batch) for found in search((half, shape))]
+            found = self._search(own, weights, options, batch, shape, n_best, distinct)
+            return [translations(self.model, options, output, found)]
 
-        parts = list(map_on_devices(search, jobs))
+        parts = [found for own in map_on_devices(search, jobs) for found in own]
         if len(empty := np.flatnonzero(lengths == 0)):
             parts.append(self._nothing(text.take(empty), empty, weights, output))
         return NBest.merge(parts)
@@ -86,22 +101,19 @@ class PhraseDecoder:
         self,
         text: Corpus,
         weights: np.ndarray,
-        output: OutputWords,
+        options: TranslationOptions,
         batch: LaneBatch,
         shape: StackShape,
         n_best: int,
         distinct: bool,
-    ) -> NBest:
-        options = self._options(text, weights, output, shape.options)
+    ) -> PhraseDerivations:
         zones = nested_zones(text) if isinstance(text, GuidedText) else []
         inputs = kernel_inputs(self.model, self.settings, weights, batch, options, shape.options, zones)
         arcs = stack_search(*inputs, np.int32((batch.origin + batch.lengths).max()), shape)
         if n_best == 1:
-            found = best_derivations(arcs, batch)
-        else:
-            longest = min(ladder(int(options.long_length.max(initial=0)), self._max_length, 4), LANE_WORDS)
-            found = n_best_derivations(arcs, batch, longest, options.words if distinct else None, n_best)
-        return translations(self.model, options, output, found)
+            return best_derivations(arcs, batch)
+        longest = min(ladder(int(options.long_length.max(initial=0)), self._max_length, 4), LANE_WORDS)
+        return n_best_derivations(arcs, batch, longest, options.words if distinct else None, n_best)
 
     def _options(
         self, text: Corpus, weights: np.ndarray, output: OutputWords, widest: int

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxmt.arrays.padding import ladder
-from jaxmt.arrays.ragged import ranges
+from jaxmt.arrays.ragged import offsets_of, ranges
 from jaxmt.decode.features.names import DISTORTION
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.phrase.options import TranslationOptions
@@ -20,9 +20,10 @@ from jaxmt_kernels.search.stack import START_BITS
 from jaxmt_kernels.search.zones import Zones
 
 LANE_WORDS = 1 << START_BITS
-_OPTIONS_PER_WORD = 32
+# For each word and each 20 options of a span, if equal spans share their options. Else twice as many.
+_OPTIONS_PER_WORD, _USUAL_WIDTH = 32, 20
 # From a CPU's batch to an accelerator's. Each size is compiled anew.
-_LANES, _GROWTH = 8, 4
+_LANES, _GROWTH, _MOST_LANES_ALONE = 8, 4, 32
 
 
 class LaneBatch(NamedTuple):
@@ -58,11 +59,12 @@ def distortion_limit(settings: SearchSettings) -> int:
 
 
 def pack(rows: np.ndarray, lengths: np.ndarray, device: Device) -> list[LaneBatch]:
-    """The fewest and smallest batches that hold the sentences, with evenly filled lanes."""
+    """Few batches with evenly filled lanes. Much work gets two or more, so that host and device overlap."""
     longest_first = rows[np.argsort(-lengths[rows], kind="stable")]
     needed = -(-int(lengths[rows].sum()) // LANE_WORDS)
     while True:
-        lanes = min(ladder(needed, _LANES, _GROWTH), device.scaled(_LANES))
+        lanes = ladder(needed, _LANES, _GROWTH)
+        lanes = min(lanes // _GROWTH if lanes > _MOST_LANES_ALONE else lanes, device.scaled(_LANES))
         batches = -(-needed // lanes)
         if places := _spread(lengths[longest_first].tolist(), batches * lanes):
             break
@@ -86,6 +88,22 @@ def _spread(lengths: list[int], lanes: int) -> list[tuple[int, int]] | None:
     return places
 
 
+def usual_room(batch: LaneBatch, options: TranslationOptions, widest: int) -> int:
+    """How many options the search is compiled for."""
+    a_word = _OPTIONS_PER_WORD * (1 if options.are_shared else 2) * ladder(min(widest // _USUAL_WIDTH, 8))
+    return batch.lanes * LANE_WORDS * a_word
+
+
+def halves(batch: LaneBatch) -> list[LaneBatch]:
+    """Every other sentence of each lane, so that each half takes about half the steps."""
+    order, found = np.lexsort([batch.origin, batch.lane]), []
+    for own in order[::2], order[1::2]:
+        lane, starts = batch.lane[own], offsets_of(batch.lengths[own])
+        origin = starts[:-1] - starts[lane.searchsorted(lane)]
+        found.append(LaneBatch(batch.rows[own], batch.lengths[own], lane, origin, batch.lanes))
+    return found
+
+
 def kernel_inputs(
     model: PhraseModel,
     settings: SearchSettings,
@@ -102,7 +120,7 @@ def kernel_inputs(
             lm.table,
             lm.bigram_gains_on_device.here(),
             _scalar(weight),
-            list(lm.start.state),
+            lm.start.state,
             _scalar(END, np.int32),
         )
         for lm, weight in zip(models, lm_weights, strict=True)
@@ -118,7 +136,7 @@ def kernel_inputs(
         scores.first_words,
         scores.states,
     )
-    capacity = ladder(len(estimate) + widest, batch.lanes * LANE_WORDS * _OPTIONS_PER_WORD, step=4)
+    capacity = ladder(len(estimate) + widest, usual_room(batch, options, widest), step=4)
     parameters = kernel.StackParameters(
         _scalar(sum(weight * lm.start.weight for lm, weight in zip(models, lm_weights, strict=True))),
         _scalar(named[DISTORTION][0]),

@@ -27,7 +27,7 @@ class TranslationOptions:
     The last rows of both are for spans of `long_length` that end with the word. `features` leaves out those
     with state. `estimate` is their weighted sum, with the language models' scores for the phrase on its own.
     `entry` is a row of `links`, or `NO_ENTRY` for a copy. `orientations` has the columns and the values of
-    each feature that goes by orientation.
+    each feature that goes by orientation. If options `are_shared`, spans with equal words have the same.
     """
 
     first: np.ndarray
@@ -40,6 +40,7 @@ class TranslationOptions:
     orientations: list[tuple[slice, np.ndarray]]
     lm_scores: PhraseScores
     estimate: np.ndarray
+    are_shared: bool = True
 
 
 def phrase_batch(scores: Scores, entry: np.ndarray, words: Ragged, output: OutputWords) -> RuleBatch:

@@ -20,13 +20,13 @@ class PhraseScores(NamedTuple):
 
     log_probability: np.ndarray
     prepaid: np.ndarray
-    first_words: list[np.ndarray]
-    states: list[np.ndarray]
+    first_words: np.ndarray
+    states: np.ndarray
 
     @classmethod
     def of(cls, model: PhraseModel, output: OutputWords, words: Ragged) -> "PhraseScores":
         log_probability, prepaid = np.empty((2, len(words), len(model.language_models)), np.float32)
-        first_words, states = [], []
+        first_words, states = ([np.zeros((len(words), 0), np.int32)] for _ in range(2))
         starts = words.padded(
             max((lm.model.order - 1 for lm in model.language_models.values()), default=0), NONE
         )
@@ -38,7 +38,7 @@ class PhraseScores(NamedTuple):
             log_probability[:, column], prepaid[:, column] = scores.log_probability, scores.prepaid
             first_words.append(np.where(own == NONE, NONE, output.lm_ids[name].take(own, mode="clip")))
             states.append(scores.state)
-        return cls(log_probability, prepaid, first_words, states)
+        return cls(log_probability, prepaid, np.hstack(first_words), np.hstack(states))
 
     def take(self, rows: np.ndarray) -> "PhraseScores":
         return jax.tree.map(lambda field: field.take(rows, axis=0), self)

@@ -2,16 +2,14 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged, ranges
-from jaxmt.arrays.sorting import stable_order
 from jaxmt.decode.lattice import START, Hashes, Lattice, best_paths
 from jaxmt.decode.phrase.lanes import LaneBatch
+from jaxmt.decode.pruning import pruned
 from jaxmt.runtime.transfer import to_host
-from jaxmt_kernels.search.hypergraph import ROUNDING, prune_hyperedges, take_hyperedges
+from jaxmt_kernels.search.hypergraph import ROUNDING
 from jaxmt_kernels.search.stack import NOWHERE, START_BITS, StackArcs
 from jaxmt_kernels.search.stack_paths import Arcs, arc_losses, trace_back
 
@@ -73,13 +71,7 @@ class _Graph:
         """From about `size` arcs of some sentences, and for each the loss up to which no path is missing."""
         batch, stack, is_wanted = self._batch, self._stack, np.zeros(len(self._sentence), bool)
         is_wanted[sentences] = True
-        most = np.int32(min(size, self._losses.size))
-        places, kept, bound = prune_hyperedges(self._losses, self._sentence, is_wanted, most)
-        kept, bound = to_host((kept, bound))
-        room = min(ladder(int(kept), _LEAST_ARCS, step=4), len(places))
-        found = to_host(take_hyperedges(self._arcs, self._losses, places, room))
-        order = stable_order(found[0][: int(kept)])
-        place, _, arcs = jax.tree.map(lambda field: field[order], found)
+        _, bound, place, _, arcs = pruned(self._arcs, self._losses, self._sentence, is_wanted, size)
 
         cell, (shorter, parent) = place // self._losses.shape[1], np.divmod(arcs.way >> START_BITS, stack)
         nodes, head = np.unique(cell.astype(np.int64) * stack + arcs.slot, return_inverse=True)

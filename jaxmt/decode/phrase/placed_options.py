@@ -82,6 +82,7 @@ def placed_options(
         orientations=orientations,
         lm_scores=shared.lm_scores.take(option),
         estimate=estimate[kept],
+        are_shared=False,
     )
 
 

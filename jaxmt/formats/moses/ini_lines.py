@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxmt.decode.features.names import REORDERING, TRANSLATION
-from jaxmt.decode.settings import DEFAULT_POP_LIMITS
+from jaxmt.decode.settings import DEFAULT_POP_LIMITS, USUAL_SPAN
 from jaxmt.formats.moses.ini import PENALTIES, MosesIni
 from jaxmt.formats.moses.search_sections import ANY_SPAN, CHART_ALGORITHM, MOSES_POPS, STACK_NUMBERS
 from jaxmt.formats.moses.sections import ESCAPED_MARK
@@ -48,7 +48,7 @@ def _chart_sections(search: dict[str, Any]) -> dict[str, list]:
         "search-algorithm": [CHART_ALGORITHM],
         "inputtype": [3],
         "non-terminals": ["X"],
-        "max-chart-span": [search["max_span"], ANY_SPAN],
+        "max-chart-span": [search["max_span"] or USUAL_SPAN, ANY_SPAN],
         "cube-pruning-pop-limit": [round(MOSES_POPS * (search["pop_limit"] or DEFAULT_POP_LIMITS["cube"]))],
     }
 

@@ -81,11 +81,11 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
         yield from (job for cost in ("edit", "class") for job in _trellis_jobs(Cost.named(cost)))
     if group == "stack":
         yield Job(partial(_decode, material, PhraseModel, 1), ["trace_back"])
-        yield Job(partial(_decode, material, PhraseModel, 2), ["take_hyperedges"])
+        yield Job(partial(_decode, material, PhraseModel, 2), ["prune_hyperedges"])
         yield Job(partial(_decode_guided, material), ["stack_search"])
     if group == "chart":
         yield Job(partial(_decode, material, ChartModel, 1, algorithm="two-round"), GROUPS[group])
-        yield Job(partial(_decode, material, ChartModel, 2), ["take_hyperedges"])
+        yield Job(partial(_decode, material, ChartModel, 2), ["prune_hyperedges"])
     if group == "tune":
         yield from _tuning(material.lines)
 

@@ -94,7 +94,7 @@ class ChartStates:
         for lm, lookup, (own,) in self._by_model(whole):
             rest_cost = lookup.at_edge(FIRST, places[FIRST], first_unigram(own.words[0]))
             rest_cost += lookup.at_edge(LAST, places[LAST], last_unigram(own.state[0]))
-            correction += lm.weight * (ngram.prepaid(lm.table, list(own.state)) - rest_cost)
+            correction += lm.weight * (ngram.prepaid(lm.table, own.state) - rest_cost)
         gain = fence(_floats(whole[0]) + sum(gains) - correction)
         return gain, jnp.moveaxis(fence(whole.at[0].set(_bits(correction))), 0, -1)
 
@@ -108,7 +108,7 @@ class ChartStates:
         columns = columns_of(state)
         parts = [_bits(score + _floats(columns[0]))]
         for lm, _, (own,) in self._by_model(columns):
-            prepaid = _bits(lm.weight * ngram.prepaid(lm.table, list(own.state)))
+            prepaid = _bits(lm.weight * ngram.prepaid(lm.table, own.state))
             parts += [first_unigram(own.words[0]), last_unigram(own.state[0]), prepaid]
         return jnp.stack(parts, axis=1)
 
@@ -127,7 +127,7 @@ class ChartStates:
             first, last, prepaid = (items[:, :, 3 * number + part] for part in (1, 2, 3))
             previous, following = last_unigram(before.state[0]), first_unigram(after.words[0])
             assumed = lookup.at_edge(LAST, INSIDE, previous) + lookup.at_edge(FIRST, INSIDE, following)
-            shared += lm.weight * (ngram.prepaid(lm.table, list(before.state)) - assumed)
+            shared += lm.weight * (ngram.prepaid(lm.table, before.state) - assumed)
             is_first, is_last = (side.words[0][..., None] == ngram.NONE for side in (before, after))
             crossing = lookup.beside(FIRST, places[FIRST][..., None], first, previous[..., None], is_first)
             crossing += lookup.beside(LAST, places[LAST][..., None], last, following[..., None], is_last)

@@ -9,7 +9,6 @@ The state of a string holds the ids of its last 1, 2, ... words, with `NONE` for
 later score. Strings that the model cannot tell apart thus have equal states.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt8
 
 from jaxmt_kernels.xla.compiling import fenced_jit
+from jaxmt_kernels.xla.fusion import fence
 from jaxmt_kernels.xla.indexing import take
 
 NONE = -1
@@ -26,12 +26,36 @@ EMPTY_CONTEXT = 0
 FREE_SLOT = -2
 
 
-class NgramTable(NamedTuple):
-    """An entry is (context id, word, own id or `NONE`, the weight's bits). The longest n-grams have no id."""
+class HashRange(NamedTuple):
+    """A size as `odd << zeros`, where `odd` is below 2¹⁶ and has so many `bits`."""
 
-    seeds: UInt8[Array, " buckets"]
-    entries: Int[Array, "slots 4"]
-    backoffs: Float[Array, " ids"]
+    odd: Any
+    bits: Any
+    zeros: Any
+
+    @classmethod
+    def of(cls, size: int) -> "HashRange":
+        zeros = (size & -size).bit_length() - 1
+        return cls(*map(np.uint32, (size >> zeros, size.bit_length() - zeros, zeros)))
+
+    def scaled(self, mixed: Any) -> Any:
+        """`mixed * size >> 32`, in 32 bits."""
+        low = mixed & (np.uint32(1) << self.bits) - 1
+        product = (mixed >> self.bits) * self.odd + (low * self.odd >> self.bits)
+        return (product >> 32 - self.bits - self.zeros).astype(np.int32)
+
+
+class NgramTable(NamedTuple):
+    """An entry is (context id, word, own id or `NONE`, the weight's bits). The longest n-grams have no id.
+
+    The arrays may be padded: only so many `buckets` and `slots` are in use.
+    """
+
+    seeds: UInt8[Array, " bucket"]
+    entries: Int[Array, "slot 4"]
+    backoffs: Float[Array, " id"]
+    buckets: HashRange
+    slots: HashRange
 
 
 class NgramMatch(NamedTuple):
@@ -39,27 +63,17 @@ class NgramMatch(NamedTuple):
     weight: Float[Array, "..."]
 
 
-def hash_bucket(context: Any, word: Any, size: int) -> Any:
+def hash_bucket(context: Any, word: Any, size: HashRange) -> Any:
     """For NumPy and JAX arrays alike, as is `hash_slot`. Stored tables depend on both."""
     mixed = context.astype(np.uint32) * np.uint32(0xCC9E2D51) + word.astype(np.uint32) * np.uint32(0x1B873593)
-    return _scaled(mixed, size)
+    return size.scaled(mixed)
 
 
-def hash_slot(context: Any, word: Any, seed: Any, size: int) -> Any:
+def hash_slot(context: Any, word: Any, seed: Any, size: HashRange) -> Any:
     mixed = context.astype(np.uint32) * np.uint32(0x9E3779B1) + seed.astype(np.uint32) * np.uint32(0x7FEB352D)
     mixed = (mixed ^ (mixed >> 15)) + word.astype(np.uint32) * np.uint32(0x85EBCA6B)
     mixed = (mixed ^ (mixed >> 16)) * np.uint32(0xC2B2AE35)
-    return _scaled(mixed, size)
-
-
-def _scaled(mixed: Any, size: int) -> Any:
-    """`mixed * size >> 32` in 32 bits. `size` is a power of two times an odd number below 2¹⁶."""
-    zeros = (size & -size).bit_length() - 1
-    odd, bits = np.uint32(size >> zeros), size.bit_length() - zeros
-    if odd == 1:
-        return (mixed >> (32 - zeros)).astype(np.int32)
-    product = (mixed >> bits) * odd + ((mixed & np.uint32((1 << bits) - 1)) * odd >> bits)
-    return (product >> (32 - bits - zeros)).astype(np.int32)
+    return size.scaled(mixed)
 
 
 @partial(jax.jit, inline=True)
@@ -67,16 +81,16 @@ def find(table: NgramTable, context: Int[Array, "..."], word: Int[Array, "..."])
     """Look up the n-grams that are `context` followed by `word`. Either may be `NONE`."""
     # Hopeless queries all go to one slot, which stays in cache.
     is_query = (context | word) >= 0
-    seed = take(table.seeds, jnp.where(is_query, hash_bucket(context, word, len(table.seeds)), 0))
-    entry = take(table.entries, jnp.where(is_query, hash_slot(context, word, seed, len(table.entries)), 0))
+    seed = take(table.seeds, jnp.where(is_query, hash_bucket(context, word, table.buckets), 0))
+    entry = take(table.entries, jnp.where(is_query, hash_slot(context, word, seed, table.slots), 0))
     is_found = (entry[..., 0] == context) & (entry[..., 1] == word)
     weight = jax.lax.bitcast_convert_type(entry[..., 3], jnp.float32)
     return NgramMatch(jnp.where(is_found, entry[..., 2], NONE), jnp.where(is_found, weight, 0.0))
 
 
-def prepaid(table: NgramTable, state: Sequence[Int[Array, "..."]]) -> Float[Array, "..."]:
+def prepaid(table: NgramTable, state: Int[Array, "context ..."]) -> Float[Array, "..."]:
     """The back-off charged in advance. A string's weight less this is its log probability so far."""
-    return sum((take(table.backoffs, jnp.maximum(ids, EMPTY_CONTEXT)) for ids in state), jnp.zeros(()))
+    return sum(take(table.backoffs, jnp.maximum(state, EMPTY_CONTEXT)), jnp.zeros(state.shape[1:]))
 
 
 class TextScores(NamedTuple):
@@ -94,8 +108,7 @@ def score_text(table: NgramTable, words: Int[Array, " words"], order: int) -> Te
     for _ in range(1, order):
         matches.append(find(table, jnp.roll(matches[-1].state, 1).at[0].set(NONE), words))
     state, weight = (jnp.stack(field) for field in zip(*matches, strict=True))
-    paid = jnp.broadcast_to(prepaid(table, list(state[:-1])), words.shape)
-    return TextScores(weight.sum(axis=0), paid, state[:-1].T)
+    return TextScores(weight.sum(axis=0), prepaid(table, state[:-1]), state[:-1].T)
 
 
 class Joined(NamedTuple):
@@ -107,21 +120,20 @@ class Joined(NamedTuple):
 
 def join(
     table: NgramTable,
-    left_state: Sequence[Int[Array, "..."]],
-    right_words: Sequence[Int[Array, "..."]],
-    right_state: Sequence[Int[Array, "..."]],
+    left_state: Int[Array, "context ..."],
+    right_words: Int[Array, "context ..."],
+    right_state: Int[Array, "context ..."],
 ) -> Joined:
-    """Append one string to another. Each sequence has `order - 1` arrays.
+    """Append one string to another. A context is one of 1 to `order - 1` words.
 
     `right_words` are the right string's first words, then `NONE`; `right_state` is its state on its own.
     """
     weight = jnp.zeros(())
-    state, contexts = list(right_state), list(left_state)
+    state, contexts = list(right_state), left_state
     for position, word in enumerate(right_words):
         # If the right string ends here, the longer parts of the state still reach into the left one.
         for index, context in enumerate(contexts, position):
             state[index] = jnp.where(word == NONE, jnp.maximum(state[index], context), state[index])
-        matches = [find(table, context, word) for context in contexts]
-        weight += sum(match.weight for match in matches)
-        contexts = [match.state for match in matches[:-1]]
+        match = fence(find(table, contexts, word))
+        weight, contexts = weight + sum(match.weight), match.state[:-1]
     return Joined(weight, state)

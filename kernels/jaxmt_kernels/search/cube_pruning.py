@@ -1,14 +1,16 @@
-"""Cube pruning (Chiang, 2007) with exact language models, for many cells at once.
+"""Cube pruning with exact language models, as a staged beam over many cells at once.
 
-A priority queue pops one corner of a cube at a time. Here each step takes a few cells that do not depend on
-each other, and narrows all their cubes down one axis after the other:
+Chiang (2007) keeps a priority queue of corners, and scores one at a time. Its neighbours enter the queue, so
+what is scored next depends on every exact score so far. Here there is no queue. A step takes cells of one
+span width, and narrows all their cubes down one axis after the other:
 
 1. matches × rules, with the best item of each gap assumed;
 2. for each gap in target order, the best of these × the gap's items, with rest costs for the two joins. The
    best of those are popped: the language models score the joins, which ranks them for the next gap;
 3. the popped items that have no gap left are recombined, and the best fill the cell.
 
-So a rule may have any number of gaps, and one compiled shape serves all sentences.
+So each stage chooses by estimates alone, a rule may have any number of gaps, and one compiled shape serves
+all sentences.
 """
 
 from functools import partial
@@ -31,13 +33,14 @@ from jaxmt_kernels.search.chart import (
     label_slot,
     windows,
 )
+from jaxmt_kernels.search.hypergraph import Hyperedges, least_losses
 from jaxmt_kernels.search.recombination import fingerprint, representatives
 from jaxmt_kernels.search.selection import Selection, select_best
 from jaxmt_kernels.xla.compiling import fenced_jit
 from jaxmt_kernels.xla.fusion import fence
-from jaxmt_kernels.xla.indexing import maximum_at_each, take, take_each
+from jaxmt_kernels.xla.indexing import maximum_at_each, take, take_each, take_rows
+from jaxmt_kernels.xla.loops import repeat_used
 
-_MATCHES_AT_ONCE = 32
 _NOWHERE = -1
 
 
@@ -45,13 +48,15 @@ class CubeShape(NamedTuple):
     """The sizes that a search is compiled for.
 
     A step fills `lanes` cells with `items` items each. For each gap, `corners` open items give `pops` longer
-    ones. A match has up to `rules` rules.
+    ones. A cell's matches are scored in up to `rounds` rounds of `matches`, each with up to `rules` rules.
     """
 
     lanes: int
     items: int
     corners: int
     pops: int
+    matches: int
+    rounds: int
     rules: int
     label_slots: int
     lms: tuple[LmShape, ...]
@@ -59,8 +64,9 @@ class CubeShape(NamedTuple):
 
 
 class CubeProblem(NamedTuple):
-    """Cell n has the matches `first_match[n]` up to `first_match[n + 1]`. The first `lanes` cells have none.
+    """Cell n has the matches `first_match[n]` up to `first_match[n + 1]`.
 
+    Step n fills the cells from `first_cell[n]` up to `first_cell[n + 1]`. Spare cells follow, one a lane.
     `places` says whether each end of a cell is at an edge of its sentence. Rules are scored as `INSIDE`, and
     `edge_rest_costs` is added for a rule's first or last run at an edge. `runs` has the language-model state
     of each run of words; the first is the empty string's. An item that is `label_margin` behind one with an
@@ -68,6 +74,8 @@ class CubeProblem(NamedTuple):
     """
 
     first_match: Int[Array, " cell+1"]
+    first_cell: Int[Array, " step"]
+    is_goal: Bool[Array, " cell"]
     places: Int[Array, "cell end"]
     edge_rest_costs: Float[Array, "end rule"]
     matches: Matches
@@ -78,17 +86,11 @@ class CubeProblem(NamedTuple):
     boundary_scores: BoundaryScores | None = None
 
 
-class Hyperedges(NamedTuple):
-    """The rule applications that derive each cell's items. `item` is a place in the cell, or -1.
+class SearchedChart(NamedTuple):
+    """Without `keeps_hyperedges`, hyperedge n is item n's best. `least` are the `least_losses`."""
 
-    `children` are in target order, as `cell * items + item`.
-    """
-
-    item: Int[Array, "cell hyperedge"]
-    score: Float[Array, "cell hyperedge"]
-    match: Int[Array, "cell hyperedge"]
-    rule: Int[Array, "cell hyperedge"]
-    children: Int[Array, "cell hyperedge gap"]
+    edges: Hyperedges
+    least: Float[Array, "cell hyperedge"]
 
 
 class _Chart(NamedTuple):
@@ -120,17 +122,17 @@ class _Step(NamedTuple):
 
 
 @partial(fenced_jit, static_argnames="shape", one_thread=True, classic_loops=True)
-def cube_pruning(problem: CubeProblem, steps: Int[Array, ""], shape: CubeShape) -> Hyperedges:
-    """Fill the first `steps * lanes` cells. Without `keeps_hyperedges`, hyperedge n is item n's best."""
+def cube_pruning(problem: CubeProblem, steps: Int[Array, ""], shape: CubeShape) -> SearchedChart:
+    """A step's spare lanes write empty cells, which later steps fill."""
     cells, gaps = len(problem.first_match) - 1, len(problem.matches.gaps)
 
     states = ChartStates(problem.lms, shape.lms)
 
     def step(number: Array, carry: tuple[_Chart, Hyperedges]) -> tuple[_Chart, Hyperedges]:
-        first = number * shape.lanes
+        first, end = problem.first_cell[number], problem.first_cell[number + 1]
         places = fence(list(jax.lax.dynamic_slice_in_dim(problem.places, first, shape.lanes).T[..., None]))
         work = _Step(problem, states, carry[0], places, shape)
-        filled = fence(_recombined(work, _complete_items(work, _best_corners(work, first))))
+        filled = fence(_recombined(work, _complete_items(work, _best_corners(work, first, end))))
         return jax.tree.map(
             lambda old, new: jax.lax.dynamic_update_slice_in_dim(old, new, first, 0), carry, filled
         )
@@ -147,27 +149,24 @@ def cube_pruning(problem: CubeProblem, steps: Int[Array, ""], shape: CubeShape) 
     hyperedges = Hyperedges(
         none + _NOWHERE, none.astype(jnp.float32), none, none, jnp.stack([none] * gaps, axis=2)
     )
-    return jax.lax.fori_loop(1, steps, step, (chart, hyperedges))[1]
+    edges = jax.lax.fori_loop(0, steps, step, (chart, hyperedges))[1]
+    least = least_losses(edges, problem.is_goal, problem.first_cell, steps, shape.lanes, shape.items)
+    return SearchedChart(edges, least)
 
 
 def _pick(fields: Any, index: Int[Array, "lane chosen"]) -> Any:
     """From arrays over (lane, item, ...), some items of each lane."""
-
-    def pick(field: Array) -> Array:
-        rows = field.reshape(-1, *field.shape[2:])
-        return take(rows, index + field.shape[1] * jnp.arange(len(index))[:, None])
-
-    return jax.tree.map(pick, fields)
+    return jax.tree.map(partial(take_rows, index=index), fields)
 
 
-def _best_corners(work: _Step, first_cell: Array) -> _Items:
+def _best_corners(work: _Step, first_cell: Array, end_cell: Array) -> _Items:
     problem, _, chart, places, shape = work
     bounds = jax.lax.dynamic_slice_in_dim(problem.first_match, first_cell, shape.lanes + 1)[:, None]
-    first, end = bounds[:-1], bounds[1:]
+    first, end = bounds[:-1], jnp.minimum(bounds[1:], problem.first_match[end_cell])
 
     def merge(number: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        start = first + number * _MATCHES_AT_ONCE
-        index = start + jnp.arange(_MATCHES_AT_ONCE)
+        start = first + number * shape.matches
+        index = start + jnp.arange(shape.matches)
         matches = Matches(*(field[..., jnp.where(index < end, index, 0)] for field in problem.matches))
         matches = fence(matches._replace(rule_count=jnp.where(index < end, matches.rule_count, 0)))
         scores = application_scores(chart.best, matches, problem.rules, shape.rules)
@@ -175,7 +174,7 @@ def _best_corners(work: _Step, first_cell: Array) -> _Items:
             scores += jnp.where(
                 place[..., None] != INSIDE, windows(edge_rest_costs, matches.first_rule, shape.rules), 0.0
             )
-        corners = start * shape.rules + jnp.arange(_MATCHES_AT_ONCE * shape.rules)
+        corners = start * shape.rules + jnp.arange(shape.matches * shape.rules)
         both = jnp.hstack([best[0], fence(scores).reshape(corners.shape)]), jnp.hstack([best[1], corners])
         chosen, is_valid = select_best(both[0], shape.corners)
         score, corner = _pick(both, chosen)
@@ -184,8 +183,8 @@ def _best_corners(work: _Step, first_cell: Array) -> _Items:
         return jax.tree.map(partial(jnp.where, start < end), merged, best)
 
     none = jnp.zeros((shape.lanes, shape.corners), jnp.int32)
-    rounds = -(-(end - first).max() // _MATCHES_AT_ONCE)
-    score, corner = jax.lax.fori_loop(0, rounds, merge, (jnp.full(none.shape, -jnp.inf), none))
+    rounds = -(-(end - first).max() // shape.matches)
+    score, corner = repeat_used(merge, (jnp.full(none.shape, -jnp.inf), none), rounds, shape.rounds)
     match = fence(jax.lax.div(corner, shape.rules))
     rule = take(problem.matches.first_rule, match) + corner - match * shape.rules
     children = jnp.stack([none] * len(problem.matches.gaps), axis=2)

@@ -29,10 +29,11 @@ from jaxmt_kernels.search.stack_problem import (
     StackParameters,
     StackProblem,
     StackShape,
+    by_model,
 )
 from jaxmt_kernels.xla.compiling import fenced_jit
 from jaxmt_kernels.xla.fusion import fence
-from jaxmt_kernels.xla.indexing import take, take_each
+from jaxmt_kernels.xla.indexing import take, take_each, take_rows
 
 NOWHERE = -1
 START_BITS = 8
@@ -58,10 +59,10 @@ class _Candidates(NamedTuple):
     move: Array
     option: Array
     score: Array
-    contexts: list[list[Array]]
+    contexts: Int[Array, "context lane candidate"]
 
 
-@partial(fenced_jit, static_argnames="shape", one_thread=True)
+@partial(fenced_jit, static_argnames="shape", one_thread=True, classic_loops=True)
 def stack_search(
     lanes: Lanes,
     options: Options,
@@ -78,7 +79,7 @@ def stack_search(
         stack, recent, history, openings, arcs = carry
         position, length = lanes.position[:, word, None], lanes.sentence_length[:, word, None]
         place = Place(word - position, length, position + 1)
-        stack = jax.tree.map(partial(jnp.where, position == 0), _empty(problem, place, shape), stack)
+        stack = jax.tree.map(partial(_in_lanes, position[:, 0] == 0), _empty(problem, place, shape), stack)
         recent = jax.tree.map(_push, stack, recent)
         openings = jax.tree.map(_push, openings_of(problem, stack, place, shape), openings)
         history = history and jax.tree.map(lambda old, new: old.at[word].set(fence(new)), history, stack)
@@ -95,7 +96,7 @@ def stack_search(
 
     nothing = jnp.zeros((lane_count, 1), jnp.int32)
     stack = jax.tree.map(
-        lambda field: jnp.zeros((lane_count, shape.stack), field.dtype),
+        lambda field: jnp.zeros((lane_count, shape.stack, *field.shape[2:]), field.dtype),
         _empty(problem, Place(nothing, nothing, nothing), shape),
     )
     recent = jax.tree.map(lambda field: jnp.repeat(field[:, None], max_length, axis=1), stack)
@@ -112,13 +113,17 @@ def stack_search(
     return jax.lax.fori_loop(0, rounds, some_steps if shape.steps_at_once > 1 else step, start)[-1]
 
 
+def _in_lanes(is_chosen: Array, new: Array, old: Array) -> Array:
+    return jnp.where(jnp.expand_dims(is_chosen, range(1, old.ndim)), new, old)
+
+
 def _push(newest: Array, older: Array) -> Array:
     return fence(jnp.concatenate([fence(newest)[:, None], older[:, :-1]], axis=1))
 
 
 def _empty(problem: StackProblem, place: Place, shape: StackShape) -> Hypotheses:
     """The stack that starts a sentence."""
-    contexts = [lm.start_state for lm in problem.lms]
+    contexts = jnp.concatenate([jnp.zeros(0, jnp.int32), *(lm.start_state for lm in problem.lms)])
     return Hypotheses(
         score=jnp.where(jnp.arange(shape.stack) == 0, problem.parameters.start_score, -jnp.inf),
         prepaid=problem.prepaid(contexts),
@@ -128,7 +133,7 @@ def _empty(problem: StackProblem, place: Place, shape: StackShape) -> Hypotheses
         start=jnp.int32(NOWHERE),
         end=jnp.int32(0),
         forward=[jnp.float32(0)] * ORIENTATIONS,
-        contexts=contexts,
+        contexts=contexts[None, None],
     )
 
 
@@ -144,11 +149,11 @@ def _best_candidates(problem: StackProblem, moves: Moves, place: Place, shape: S
 
     promise = (moves.score + moves.outlook - _EARNED_BACK * moves.prepaid)[..., None]
     promise += of_options(options.estimate.ravel(), first_oriented)
-    for lm, context, words in zip(problem.lms, moves.contexts, options.first_words, strict=True):
-        if context:
-            seam = last_unigram(context[0])[..., None], first_unigram(of_options(words[0], first))
-            gain = take(lm.bigram_gains, pair_slot(*seam, len(lm.bigram_gains)))
-            promise += lm.weight * NATS_PER_STEP * gain.astype(jnp.float32)
+    before = (each for each in by_model(problem.lms, _by_column(moves.contexts)) if len(each[1]))
+    for (lm, state), words in zip(before, options.first_word, strict=True):
+        seam = last_unigram(state[0])[..., None], first_unigram(of_options(words, first))
+        gain = take(lm.bigram_gains, pair_slot(*seam, len(lm.bigram_gains)))
+        promise += lm.weight * NATS_PER_STEP * gain.astype(jnp.float32)
     is_option = jnp.arange(shape.options) < take_each(problem.lanes.option_count, moves.span)[..., None]
     promise = jnp.where(is_option, promise, -jnp.inf)
     chosen, is_valid = select_best(promise.reshape(len(promise), -1), shape.candidates)
@@ -157,15 +162,18 @@ def _best_candidates(problem: StackProblem, moves: Moves, place: Place, shape: S
     oriented = take_each(first_oriented, move) + chosen - move * shape.options
     option = fence(jax.lax.rem(oriented, capacity))
     score = take_each(moves.score, move) + take(options.score.ravel(), oriented)
+    left, right = _by_column(take_rows(moves.contexts, move)), _by_column(take(options.boundaries, option))
     contexts = []
-    for lm, context, *of_option in zip(
-        problem.lms, moves.contexts, options.first_words, options.states, strict=True
-    ):
-        first_words, state = jax.tree.map(partial(take, index=option), of_option)
-        joined = ngram.join(lm.table, [take_each(ids, move) for ids in context], first_words, state)
+    for lm, *sides in by_model(problem.lms, left, right[: len(left)], right[len(left) :]):
+        joined = ngram.join(lm.table, *sides)
         score += lm.weight * joined.weight
-        contexts.append(joined.state)
-    return fence(_Candidates(move, option, jnp.where(is_valid, score, -jnp.inf), contexts))
+        contexts += joined.state
+    states = jnp.stack(contexts) if contexts else left
+    return fence(_Candidates(move, option, jnp.where(is_valid, score, -jnp.inf), states))
+
+
+def _by_column(rows: Int[Array, "lane item context"]) -> Int[Array, "context lane item"]:
+    return fence(jnp.moveaxis(rows, -1, 0))
 
 
 def _next_stack(
@@ -186,13 +194,13 @@ def _next_stack(
     signature = take(problem.signatures.ravel(), of_move(ways_on * problem.signatures.shape[1]) + option)
     # All cover equally many words, so equal bits mean equal gaps.
     states = fingerprint(
-        [signature, *(reduce(jnp.maximum, context) for context in contexts if context)],
+        [signature, *(reduce(jnp.maximum, own) for _, own in by_model(problem.lms, contexts) if len(own))],
         jax.tree.map(of_move, fingerprint([*moves.covered, start, end])),
     )
     states = jax.tree.map(lambda bits: jnp.where(place.is_last, 0, bits), states)
     representative = representatives(states, score)
 
-    prepaid = problem.prepaid(contexts) + jnp.zeros_like(score)
+    prepaid = problem.prepaid(contexts)
     rank = fence(score - prepaid + of_move(jnp.where(place.is_last, 0.0, moves.outlook)))
     is_in_beam = rank >= rank.max(axis=1, keepdims=True) - problem.parameters.beam
     is_kept = is_in_beam & (representative == jnp.arange(shape.candidates))
@@ -209,7 +217,7 @@ def _next_stack(
         of_kept_move(start),
         of_kept_move(end),
         [take(scores, of_kept(option)) for scores in problem.options.forward],
-        jax.tree.map(of_kept, contexts),
+        take_rows(jnp.moveaxis(contexts, 0, -1), kept),
     )
     way, option = (
         of_move(moves.parent << START_BITS | moves.start),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from jaxmt_kernels.search import coverage
@@ -16,14 +17,14 @@ from jaxmt_kernels.search.stack_problem import (
 )
 from jaxmt_kernels.search.zones import furthest_end
 from jaxmt_kernels.xla.fusion import fence
-from jaxmt_kernels.xla.indexing import IN_RANGE, take_each
+from jaxmt_kernels.xla.indexing import pick, take_each, take_rows
 
 
 class Hypotheses(NamedTuple):
     """Arrays over (lane, hypothesis). `future` estimates the uncovered words; `start` is the last phrase's.
 
     `prepaid` is the part of `score` that the language models have charged in advance. `gap` is the first
-    uncovered word, from which `covered` counts.
+    uncovered word, from which `covered` counts. `contexts` has a row with all language models' states.
     """
 
     score: Array
@@ -34,7 +35,7 @@ class Hypotheses(NamedTuple):
     start: Array
     end: Array
     forward: list[Array]
-    contexts: list[list[Array]]
+    contexts: Array
 
 
 class Openings(NamedTuple):
@@ -92,7 +93,7 @@ class Moves(NamedTuple):
     outlook: Array
     gap: Array
     covered: coverage.Coverage
-    contexts: list[list[Array]]
+    contexts: Array
 
 
 def openings_of(problem: StackProblem, stack: Hypotheses, place: Place, shape: StackShape) -> Openings:
@@ -184,7 +185,7 @@ def _in_history(history: Hypotheses, place: Place, length: Array, slot: Array) -
     word = jnp.clip(place.origin + place.done - length, 0, capacity - 1)
     index = fence((word * lanes + jnp.arange(lanes).reshape(-1, *[1] * (word.ndim - 1))) * stack + slot)
     # Not `take`, whose fence would copy the whole history at every step.
-    return fence(jax.tree.map(lambda field: field.ravel().at[index].get(**IN_RANGE), history))
+    return fence(jax.tree.map(lambda field: pick(lax.collapse(field, 0, 3), index), history))
 
 
 def _long_promises(problem: StackProblem, history: Hypotheses, place: Place) -> Array:
@@ -213,12 +214,12 @@ def best_moves(
         promise = jnp.hstack(fence([promise, _long_promises(problem, history, place)]))
     chosen, is_valid = select_best(promise, shape.moves)
 
-    in_grid, slot = jnp.minimum(chosen, usual - 1), jax.lax.rem(chosen, shape.stack)
-    length = jax.lax.div(in_grid, shape.starts * shape.stack) + 1
+    in_grid, slot = jnp.minimum(chosen, usual - 1), lax.rem(chosen, shape.stack)
+    length = lax.div(in_grid, shape.starts * shape.stack) + 1
     opening = jax.tree.map(partial(take_each, index=in_grid), openings)
     span = _span(problem, length - 1, place.origin + opening.start)
     if history:
-        long = _long_span(problem, jax.lax.div(jnp.maximum(chosen - usual, 0), shape.stack), place)
+        long = _long_span(problem, lax.div(jnp.maximum(chosen - usual, 0), shape.stack), place)
         span, length, opening = jax.tree.map(
             partial(jnp.where, chosen < usual), (span, length, opening), long
         )
@@ -226,7 +227,7 @@ def best_moves(
     if history:
         parent = _in_history(history, place, length, slot)
     else:
-        parent = jax.tree.map(partial(take_each, index=parent_index), recent)
+        parent = jax.tree.map(lambda field: take_rows(lax.collapse(field, 1, 3), parent_index), recent)
     score, future, kind = _moved(problem, parent, opening, length, place.origin)
     start, end = opening.start, opening.start + length
     covered = coverage.cover(parent.covered, start - parent.gap, end - parent.gap)

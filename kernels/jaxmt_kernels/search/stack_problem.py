@@ -1,5 +1,6 @@
 """What the stack search is given, and the tables that it makes of that before its first step."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -57,14 +58,14 @@ class Options(NamedTuple):
     """A row for each option, and at least `StackShape.options` unused ones. Scores are weighted.
 
     `estimate` is what an option will probably add, and `prepaid` the back-off that it is charged beyond that.
-    For each language model, there are its first `order - 1` words and its state.
+    `first_words` and `states` have `order - 1` columns for one language model after another.
     """
 
     estimate: Float[Array, " option"]
     prepaid: Float[Array, " option"]
     reordering: Float[Array, "option 6"]
-    first_words: list[Int[Array, "option context"]]
-    states: list[Int[Array, "option context"]]
+    first_words: Int[Array, "option context"]
+    states: Int[Array, "option context"]
 
 
 class StackLm(NamedTuple):
@@ -73,7 +74,7 @@ class StackLm(NamedTuple):
     table: ngram.NgramTable
     bigram_gains: Int8[Array, " slot"]
     weight: Float[Array, ""]
-    start_state: list[Int[Array, ""]]
+    start_state: Int[Array, " context"]
     end_word: Int[Array, ""]
 
 
@@ -91,14 +92,14 @@ class OptionColumns(NamedTuple):
     """Every option twice: the second half also ends the sentence, so that ending costs the search nothing.
 
     Scores go by the orientation towards the previous phrase, or for `forward` towards the next. `score` has
-    all that is known without context.
+    all that is known without context. A row of `boundaries` has the first words and then the states.
     """
 
     score: Float[Array, "orientation option"]
     estimate: Float[Array, "orientation option"]
     forward: Float[Array, "orientation option"]
-    first_words: list[list[Int[Array, " option"]]]
-    states: list[list[Int[Array, " option"]]]
+    first_word: Int[Array, "lm option"]
+    boundaries: Int[Array, "option 2*context"]
 
 
 class StackProblem(NamedTuple):
@@ -137,28 +138,36 @@ class StackProblem(NamedTuple):
             self.future, jnp.clip(width, 0, widths - 1) * capacity + jnp.minimum(start, capacity - 1)
         )
 
-    def prepaid(self, contexts: list[list[Array]]) -> Array:
-        paid = (lm.weight * ngram.prepaid(lm.table, own) for lm, own in zip(self.lms, contexts, strict=True))
-        return sum(paid, jnp.zeros(()))
+    def prepaid(self, states: Int[Array, "context ..."]) -> Float[Array, "..."]:
+        paid = (lm.weight * ngram.prepaid(lm.table, own) for lm, own in by_model(self.lms, states))
+        return sum(paid, jnp.zeros(states.shape[1:]))
+
+
+def by_model(lms: list[StackLm], *columns: Int[Array, "context ..."]) -> Iterator[tuple]:
+    """Each language model, with its own contexts of some arrays."""
+    first = 0
+    for lm in lms:
+        yield lm, *(each[first : first + len(lm.start_state)] for each in columns)
+        first += len(lm.start_state)
 
 
 def _columns(options: Options, lms: list[StackLm]) -> OptionColumns:
     backward, forward = jnp.split(fence(options.reordering.T), [ORIENTATIONS])
-    first_words, states = ([list(fence(rows.T)) for rows in field] for field in options[-2:])
     estimate = options.estimate + backward
-    inside = OptionColumns(estimate + options.prepaid, estimate, forward, first_words, states)
-    score, last_words = inside.score, []
-    for lm, own_words, state in zip(lms, first_words, states, strict=True):
-        end_word = jnp.broadcast_to(lm.end_word, score.shape[1:])
-        contexts = [jnp.full_like(end_word, ngram.EMPTY_CONTEXT), *state]
-        ending = sum(ngram.find(lm.table, context, end_word).weight for context in contexts)
-        score += lm.weight * ending
-        estimate += lm.weight * (ending + ngram.prepaid(lm.table, state))
-        words, has_room = [], jnp.bool_(True)
-        for word in own_words:
-            words.append(jnp.where(has_room & (word == ngram.NONE), end_word, word))
-            has_room = word != ngram.NONE
-        last_words.append(words)
-    no_states = jax.tree.map(lambda ids: jnp.full_like(ids, ngram.NONE), states)
-    last = OptionColumns(score, estimate, jnp.zeros_like(forward), last_words, no_states)
-    return jax.tree.map(lambda *both: jnp.concatenate(both, axis=-1), inside, last)
+    score, ending, unpaid = estimate + options.prepaid, jnp.zeros(()), jnp.zeros(())
+    first_words, last_words = fence(options.first_words.T), []
+    for lm, words, state in by_model(lms, first_words, fence(options.states.T)):
+        contexts = jnp.pad(state, ((1, 0), (0, 0)), constant_values=ngram.EMPTY_CONTEXT)
+        ending += lm.weight * sum(fence(ngram.find(lm.table, fence(contexts), lm.end_word).weight))
+        unpaid += lm.weight * ngram.prepaid(lm.table, state)
+        is_after_word = jnp.pad(words != ngram.NONE, ((1, 0), (0, 0)), constant_values=True)[:-1]
+        last_words.append(jnp.where(is_after_word & (words == ngram.NONE), lm.end_word, words))
+    words = fence(jnp.hstack([first_words, jnp.vstack([first_words[:0], *last_words])]))
+    states = jnp.vstack([options.states, jnp.full_like(options.states, ngram.NONE)])
+    return OptionColumns(
+        jnp.hstack([score, score + ending]),
+        jnp.hstack([estimate, estimate + (ending + unpaid)]),
+        jnp.hstack([forward, jnp.zeros_like(forward)]),
+        jnp.vstack([words[:0], *(own[:1] for _, own in by_model(lms, words))]),
+        jnp.hstack([words.T, states]),
+    )

@@ -46,6 +46,14 @@ def take_each(
     return take(array.ravel(), _flat(index, array.size // len(array)))
 
 
+def take_rows(
+    array: Shaped[Array, "batch rows ..."], index: Int[Array, "batch n"]
+) -> Shaped[Array, "batch n ..."]:
+    """`array[n, index[n]]` for each n."""
+    batch, rows, *row = array.shape
+    return take(array.reshape(batch * rows, *row), _flat(index, rows))
+
+
 def maximum_at_each(
     size: int, index: Int[Array, "batch items"], values: Shaped[Array, "batch items"], empty: float
 ) -> Shaped[Array, "batch size"]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pytest
 
@@ -240,9 +239,9 @@ def test_the_chart_holds_the_best_and_the_k_best_derivations(seed, tmp_path):
 
     models = toy.model.language_models
     output = OutputWords.of(toy.model.table.target_vocabulary, models).with_input(text, models)
-    rules, layout = decoder.parse(text, decoder.applicable(text, toy.weights), toy.weights, output)
-    layout = layout.packed(4)
-    scores = first_round.chart_scores(layout, rules.on_device(1024)[0], 128, 1024)
+    rules, layout = decoder.parse(text, decoder.applicable(text, toy.weights, 20), toy.weights, output)
+    layout = layout.packed()
+    scores = first_round.chart_scores(layout, rules.on_device(1024)[0], 128, 1024, 1)
     np.testing.assert_allclose(scores.inside[layout.goals], [d[0][0] for d in cases.values()], atol=1e-3)
     through = np.full(len(layout.level), -np.inf)
     np.maximum.at(through, layout.matches.cell, scores.through)
@@ -338,7 +337,7 @@ def test_shortlists_keep_the_rules_that_ranking_all_would_keep(is_labelled, tmp_
     monkeypatch.setattr(decoder.shortlists, "_describe", describe)
     # The second weights show that the decoder is being tuned. After that, no rule is described again.
     for weights in toy.random.uniform(-0.3, 1, (3, decoder.features.size)).repeat(2, axis=0):
-        applicable = decoder.applicable(text, weights)
+        applicable = decoder.applicable(text, weights, 20)
         short, whole = (
             decoder.parse(text, own, weights, output)[0]
             for own in (applicable, applicable._replace(rules_of=toy.model.table.rules_of))
@@ -350,10 +349,11 @@ def test_shortlists_keep_the_rules_that_ranking_all_would_keep(is_labelled, tmp_
 
 def test_only_long_sentences_without_labels_get_fewer_pops(tmp_path):
     toy, lengths = Toy(41, tmp_path), np.array([14, 20, 21])
-    assert toy.decoder(pop_limit=None).pop_limits(lengths).tolist() == [384] * 3
+    assert toy.decoder(pop_limit=None).efforts(lengths) == [(384, 20)] * 3
     crowded(toy, tmp_path, is_labelled=False)
-    assert toy.decoder(pop_limit=None).pop_limits(lengths).tolist() == [384, 160, 64]
-    assert toy.decoder(pop_limit=200).pop_limits(lengths).tolist() == [200] * 3
+    assert toy.decoder(pop_limit=None).efforts(lengths) == [(384, 20), (160, 20), (64, 10)]
+    assert toy.decoder(pop_limit=None, max_span=15).efforts(lengths) == [(384, 15), (160, 15), (64, 15)]
+    assert toy.decoder(pop_limit=200).efforts(lengths) == [(200, 20)] * 3
 
 
 @pytest.mark.parametrize(
@@ -365,7 +365,7 @@ def test_round_two_gets_fewer_pops_after_few_derivations(settings, expected, tmp
     toy = Toy(41, tmp_path)
     crowded(toy, tmp_path, is_labelled=False)
     decoder = ChartDecoder(toy.model, SearchSettings(algorithm="two-round", **settings))
-    assert decoder.pop_limits(np.array([14, 20, 21])).tolist() == expected
+    assert [effort.pop_limit for effort in decoder.efforts(np.array([14, 20, 21]))] == expected
 
 
 @pytest.mark.slow
@@ -380,22 +380,20 @@ def test_a_translation_does_not_depend_on_its_batchs_size(tmp_path):
         )
         return list(zip(found.text().lines(), found.scores.tolist(), strict=True))
 
-    alone, lanes = [row for line in lines for row in decoded([line])], set()
-    with assuming(Device(8 << 30)), observed(lambda call: lanes.add(call.static.get("lanes", 0))):
-        assert decoded(lines * 20) == alone * 20
-    assert max(lanes) == 64
+    with assuming(Device(2 << 30)), observed((calls := []).append):
+        assert decoded(lines * 3) == [row for line in lines for row in decoded([line])] * 3
+    assert {call.static["shape"].lanes for call in calls if call.name == "cube_pruning"} == {32, 128}
 
 
-def test_one_word_moves_few_bytes_on_a_large_device(tmp_path):
-    toy, calls = Toy(43, tmp_path), []
-    with assuming(Device(60 << 30)):
-        decoder = toy.decoder()
-    with observed(calls.append):
-        decoder.decode(Corpus.from_lines(["a"]), toy.weights, 10)
-    calls = [call for call in calls if call.kernel.__name__ != "score_text"]
-    arrays = jax.tree.leaves([call.arrays for call in calls])
-    assert sum(array.nbytes for array in arrays if isinstance(array, np.ndarray)) < 1 << 15
-    assert {call.static["size"] for call in calls if call.kernel.__name__ == "take_hyperedges"} == {128}
+def test_on_an_accelerator_a_span_width_is_one_step_of_one_kernel(tmp_path):
+    toy = Toy(43, tmp_path)
+    text = Corpus.from_lines([toy.text("aaabbbc", length) for length in (2, 6, 5, 6, 0, 3) * 4])
+    with assuming(Device(60 << 30)), observed((calls := []).append):
+        toy.decoder(algorithm="two-round", pop_limit=8).decode(text, toy.weights)
+    calls = [call for call in calls if call.name != "score_text"]
+    assert [call.name for call in calls] == ["inside_outside", "cube_pruning", "prune_hyperedges"]
+    # The widths, and the glue of both ends.
+    assert [call.arrays["steps"] for call in calls[:2]] == [6 + 2] * 2
 
 
 @pytest.mark.slow

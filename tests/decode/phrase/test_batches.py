@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pytest
 
@@ -43,10 +42,11 @@ def assert_same(found, expected):
         (None, [200] * 17, [8, 8, 8]),
         (TARGETS["h100"].memory, [1], [8]),
         (TARGETS["h100"].memory, [20] * 300, [32]),
-        (TARGETS["h100"].memory, [20] * 4000, [256, 256]),
+        (TARGETS["h100"].memory, [20] * 3000, [128, 128]),
+        (TARGETS["h100"].memory, [20] * 7000, [256] * 3),
     ],
 )
-def test_batches_are_as_few_and_as_small_as_the_input_allows(memory, lengths, lanes):
+def test_batches_are_few_and_small_but_much_work_is_never_one(memory, lengths, lanes):
     batches = pack(np.arange(len(lengths)), np.array(lengths), Device(memory))
     assert [batch.lanes for batch in batches] == lanes
     assert sorted(row for batch in batches for row in batch.rows) == list(range(len(lengths)))
@@ -65,8 +65,18 @@ def test_an_accelerator_gets_little_for_one_word_and_finds_what_a_cpu_finds(toy)
         assert_same(decoder.decode(text, toy.weights, 5), expected)
         with observed(calls.append):
             decoder.decode(Corpus.from_lines(["a"]), toy.weights, 5)
-    sent = [leaf for call in calls for leaf in jax.tree.leaves(call.arrays) if isinstance(leaf, np.ndarray)]
-    assert sum(array.nbytes for array in sent) < 500_000
+    assert [len(call.arrays["lanes"].position) for call in calls if call.name == "stack_search"] == [8]
+
+
+def test_a_batch_with_too_many_options_is_searched_in_halves(toy, monkeypatch):
+    text, decoder = some_text(toy, 30, 12), toy.decoder()
+    with observed((calls := []).append):
+        expected, whole = decoder.decode(text, toy.weights, 5), len(calls)
+        monkeypatch.setattr(
+            "jaxmt.decode.phrase.decoder.usual_room", lambda batch, *_: (len(batch.rows) < 9) << 20
+        )
+        assert_same(decoder.decode(text, toy.weights, 5), expected)
+    assert [call.name for call in calls[whole:]].count("stack_search") == 4
 
 
 @pytest.mark.slow

@@ -1,13 +1,13 @@
-"""Outside losses and pruning against enumeration of all derivations, and resizing against NumPy."""
+"""Outside losses and pruning against enumeration of all derivations."""
 
 from itertools import product
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxmt_kernels.search.cube_pruning import Hyperedges
-from jaxmt_kernels.search.hypergraph import least_losses, prune_hyperedges, take_hyperedges
-from jaxmt_kernels.xla.resizing import resized
+from jaxmt.decode.pruning import pruned
+from jaxmt_kernels.search.hypergraph import Hyperedges, least_losses
 
 # Each lane is a sentence. The last step is not searched.
 LANES, STEPS, ITEMS, WIDTH = 2, 5, 2, 3
@@ -58,23 +58,16 @@ def test_pruning_keeps_the_hyperedges_of_the_best_derivations(seed):
         for score, used in of_items[np.argmax(tops)]:
             for place in used:
                 expected[place] = min(expected[place], max(tops) - score)
-    least = least_losses(edges, is_goal, np.int32(STEPS), LANES, ITEMS)
+    # Each step has a spare lane.
+    first_cell = jnp.arange(1, STEPS + 1) * LANES
+    least = least_losses(edges, is_goal, first_cell, STEPS - 1, LANES + 1, ITEMS)
     np.testing.assert_array_equal(least, expected)
 
     for count, is_wanted in product((0, 3, 99), np.array([[True, True], [False, True]])):
-        places, kept, bound = prune_hyperedges(least, SENTENCE, is_wanted, np.int32(count))
+        _, bound, places, losses, taken = pruned(edges, least, SENTENCE, is_wanted, count)
         ranked = np.array([np.append(np.sort(expected[lane::LANES], None), [np.inf] * 99) for lane in (0, 1)])
         np.testing.assert_allclose(bound, np.where(is_wanted, ranked[:, count], -1), atol=1e-4)
         is_kept = (expected <= np.asarray(bound)[SENTENCE, None]) & (expected < np.inf)
-        assert sorted(places[:kept].tolist()) == np.flatnonzero(is_kept).tolist()
-
-        places, losses, taken = take_hyperedges(edges, least, places, 32)
+        assert places.tolist() == np.flatnonzero(is_kept).tolist()
         for found, field in zip((losses, *taken), (expected, *edges), strict=True):
             np.testing.assert_array_equal(found, field.reshape(CELLS * WIDTH, *field.shape[2:])[places])
-
-
-def test_resizing_pads_and_cuts():
-    rows, flags = np.arange(6, dtype=np.int32).reshape(2, 3), np.ones(3, bool)
-    longer, more_flags = resized([rows, flags], 4, -1)
-    assert longer.tolist() == [[0, 1, 2, 0], [3, 4, 5, 0]] and more_flags.tolist() == [True] * 3 + [False]
-    assert resized(rows, 1, 0).tolist() == [[0, 1, 2]]
