@@ -46,7 +46,7 @@ def retrieval(folders: Folders) -> None:
             for side in (queries, sources)
         ]
         peer = partial(process.cdist, *coded, scorer=Levenshtein.distance, workers=-1)
-        ours = [partial(memory.match, queries, cost=cost) for cost in ("edit", "class")]
+        ours: list[Any] = [partial(memory.match, queries, cost=cost) for cost in ("edit", "class")]
         if [best.distance for (best,) in ours[0]()] != peer().min(axis=1).tolist():
             raise RuntimeError(f"The distances of {name} are not rapidfuzz's.")
         milliseconds = [round(1000 * best_time(work, runs=2)) for work in (*ours, peer)]

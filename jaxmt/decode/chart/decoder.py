@@ -43,13 +43,13 @@ from jaxmt_kernels.search.boundary_words import BoundaryScores
 from jaxmt_kernels.search.chart import Rules
 from jaxmt_kernels.search.cube_pruning import CubeProblem, CubeShape, cube_pruning
 
-_POPS_PER_ITEM, _POPS_PER_CORNER = 8, 2
+_POPS_PER_ITEM = 8
 _LABEL_SLOTS = 128
 # A longer sentence has more cells for each word, so by default it gets less effort: beyond so many words, so
 # much. Every pop limit is compiled anew.
-_EFFORTS_BY_LENGTH = (14, Effort(160, USUAL_SPAN)), (20, Effort(64, 10))
+_EFFORTS_BY_LENGTH = (14, Effort(64, USUAL_SPAN)), (20, Effort(64, 10))
 # A CPU scores a cell's matches in as many short rounds as it needs. A GPU would wait for the host in each.
-_MATCHES_AT_ONCE, _MOST_MATCHES_AT_ONCE, _ANY_ROUNDS = 32, 256, 1 << 20
+_MATCHES_AT_ONCE, _MOST_MATCHES_AT_ONCE, _FEW_POPS = 32, 256, 64
 # Beyond so many derivations a word, round two makes more errors than round one, and so gets more pops.
 _FEW_DERIVATIONS, _WIDE_ROUND_TWO = 4, 224
 
@@ -168,14 +168,14 @@ class ChartDecoder:
         return rules, Layout.of(text.sentences, items, group, rules.first, is_glued, len(model.top_labels))
 
     def _shape(self, batch: Batch, most_matches: int, keeps_hyperedges: bool) -> CubeShape:
-        (pop_limit, max_span), matches, rounds = batch.effort, _MATCHES_AT_ONCE, _ANY_ROUNDS
+        (pop_limit, max_span), matches, rounds = batch.effort, _MATCHES_AT_ONCE, None
+        matches //= 2 if pop_limit <= _FEW_POPS else 1
         if self._device.is_accelerator:
             matches = min(ladder(max_span**2, _MATCHES_AT_ONCE), _MOST_MATCHES_AT_ONCE)
             rounds = ladder(-(-most_matches // matches))
         return CubeShape(
             lanes=batch.lanes,
             items=self.settings.cell_size or -(-pop_limit // _POPS_PER_ITEM),
-            corners=-(-pop_limit // _POPS_PER_CORNER),
             pops=-(-pop_limit // 2),
             matches=matches,
             rounds=rounds,

@@ -35,11 +35,10 @@ from jaxmt_kernels.search.chart import (
 )
 from jaxmt_kernels.search.hypergraph import Hyperedges, least_losses
 from jaxmt_kernels.search.recombination import fingerprint, representatives
-from jaxmt_kernels.search.selection import Selection, select_best
+from jaxmt_kernels.search.selection import select_best
 from jaxmt_kernels.xla.compiling import fenced_jit
 from jaxmt_kernels.xla.fusion import fence
 from jaxmt_kernels.xla.indexing import maximum_at_each, take, take_each, take_rows
-from jaxmt_kernels.xla.loops import repeat_used
 
 _NOWHERE = -1
 
@@ -47,16 +46,16 @@ _NOWHERE = -1
 class CubeShape(NamedTuple):
     """The sizes that a search is compiled for.
 
-    A step fills `lanes` cells with `items` items each. For each gap, `corners` open items give `pops` longer
-    ones. A cell's matches are scored in up to `rounds` rounds of `matches`, each with up to `rules` rules.
+    A step fills `lanes` cells with `items` items each. For each gap, `pops` open items give as many longer
+    ones. A match has up to `rules` rules. A cell's `matches` are scored so many at a time, in a fixed number
+    of `rounds` or else in as many as the step needs.
     """
 
     lanes: int
     items: int
-    corners: int
     pops: int
     matches: int
-    rounds: int
+    rounds: int | None
     rules: int
     label_slots: int
     lms: tuple[LmShape, ...]
@@ -176,15 +175,15 @@ def _best_corners(work: _Step, first_cell: Array, end_cell: Array) -> _Items:
             )
         corners = start * shape.rules + jnp.arange(shape.matches * shape.rules)
         both = jnp.hstack([best[0], fence(scores).reshape(corners.shape)]), jnp.hstack([best[1], corners])
-        chosen, is_valid = select_best(both[0], shape.corners)
+        chosen, is_valid = select_best(both[0], shape.pops)
         score, corner = _pick(both, chosen)
         merged = jnp.where(is_valid, score, -jnp.inf), jnp.where(is_valid, corner, 0)
         # A cell that is done keeps its order, so that ties do not depend on the other lanes.
         return jax.tree.map(partial(jnp.where, start < end), merged, best)
 
-    none = jnp.zeros((shape.lanes, shape.corners), jnp.int32)
-    rounds = -(-(end - first).max() // shape.matches)
-    score, corner = repeat_used(merge, (jnp.full(none.shape, -jnp.inf), none), rounds, shape.rounds)
+    none = jnp.zeros((shape.lanes, shape.pops), jnp.int32)
+    rounds = shape.rounds or -(-(end - first).max() // shape.matches)
+    score, corner = jax.lax.fori_loop(0, rounds, merge, (jnp.full(none.shape, -jnp.inf), none))
     match = fence(jax.lax.div(corner, shape.rules))
     rule = take(problem.matches.first_rule, match) + corner - match * shape.rules
     children = jnp.stack([none] * len(problem.matches.gaps), axis=2)
@@ -214,19 +213,7 @@ def _complete_items(work: _Step, corners: _Items) -> _Items:
         goes_on = jax.lax.platform_dependent(
             open_scores, cpu=lambda scores: scores.max() > -jnp.inf, default=lambda _: jnp.bool_(True)
         )
-        kept, is_valid = jax.lax.cond(
-            goes_on,
-            partial(select_best, count=shape.corners),
-            lambda _: Selection(corners.rule * 0, corners.rule < 0),
-            open_scores,
-        )
-        corners = _pick(popped, kept)
-        return (
-            gap + 1,
-            goes_on,
-            corners._replace(score=jnp.where(is_valid, corners.score, -jnp.inf)),
-            complete,
-        )
+        return gap + 1, goes_on, popped._replace(score=open_scores), complete
 
     size = shape.lanes, gaps * shape.pops
     none = jax.tree.map(lambda field: jnp.zeros((*size, *field.shape[2:]), field.dtype), corners)

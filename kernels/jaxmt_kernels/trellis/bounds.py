@@ -88,7 +88,7 @@ def distance_bounds(examples: Examples, queries: Queries, limits: Limits, shape:
                 for field in examples[1:]
             )
             longer = jnp.maximum(group.lengths, jnp.where(limits.is_open_ended, 0, lengths)[:, None])
-            distances = 0
+            distances = jnp.int32(0)
             for symbols, table in zip(examples.symbols, tables, strict=True):
                 own = Examples([symbols], first_row, jnp.minimum(lengths, group.words))
                 common, states = _common_words(own, table, strips, states)

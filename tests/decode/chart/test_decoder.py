@@ -351,14 +351,14 @@ def test_only_long_sentences_without_labels_get_fewer_pops(tmp_path):
     toy, lengths = Toy(41, tmp_path), np.array([14, 20, 21])
     assert toy.decoder(pop_limit=None).efforts(lengths) == [(384, 20)] * 3
     crowded(toy, tmp_path, is_labelled=False)
-    assert toy.decoder(pop_limit=None).efforts(lengths) == [(384, 20), (160, 20), (64, 10)]
-    assert toy.decoder(pop_limit=None, max_span=15).efforts(lengths) == [(384, 15), (160, 15), (64, 15)]
+    assert toy.decoder(pop_limit=None).efforts(lengths) == [(384, 20), (64, 20), (64, 10)]
+    assert toy.decoder(pop_limit=None, max_span=15).efforts(lengths) == [(384, 15), (64, 15), (64, 15)]
     assert toy.decoder(pop_limit=200).efforts(lengths) == [(200, 20)] * 3
 
 
 @pytest.mark.parametrize(
     ("settings", "expected"),
-    [({}, [224, 160, 64]), ({"derivations_per_word": 4}, [160, 160, 64]), ({"pop_limit": 200}, [200] * 3)],
+    [({}, [224, 64, 64]), ({"derivations_per_word": 4}, [160, 64, 64]), ({"pop_limit": 200}, [200] * 3)],
 )
 def test_round_two_gets_fewer_pops_after_few_derivations(settings, expected, tmp_path):
     """Folders of format 1 have stored 4 derivations and no pop limit, which stood for 160."""

@@ -82,7 +82,6 @@ def test_a_batch_with_too_many_options_is_searched_in_halves(toy, monkeypatch):
 @pytest.mark.slow
 def test_lists_are_the_same_when_their_arcs_come_in_many_turns(toy, monkeypatch):
     text, decoder = some_text(toy, 12, 12), toy.decoder(**WIDE)
-    monkeypatch.setattr(paths, "ladder", lambda *_, **__: 1 << 18)
     monkeypatch.setattr(paths, "_LEAST_ARCS", 1 << 20)
     at_once = decoder.decode(text, toy.weights, 30)
     monkeypatch.setattr(paths, "_LEAST_ARCS", 1)
