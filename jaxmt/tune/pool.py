@@ -62,10 +62,13 @@ class Candidates(NamedTuple):
         scores, place = self.scores(weights), -min(count, self.is_candidate.shape[1])
         return scores >= np.partition(scores, place, axis=1)[:, [place]]
 
+    def statistics_of_best(self, weights: np.ndarray) -> np.ndarray:
+        best = self.scores(weights).argmax(axis=1)
+        return self.statistics[:, np.arange(len(best)), best].T
+
     def bleu(self, weights: np.ndarray) -> float:
         """From 0 to 100, for the candidates that these weights rank first."""
-        best = self.scores(weights).argmax(axis=1)
-        return bleu_of(self.statistics[:, np.arange(len(best)), best].T)
+        return bleu_of(self.statistics_of_best(weights))
 
 
 def bleu_of(statistics: np.ndarray) -> float:

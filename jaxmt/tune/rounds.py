@@ -28,7 +28,7 @@ _OPTIMIZERS: dict[str, list[Optimizer]] = {
     "mert": [mert.optimize],
     "both": [expected_bleu.optimize, mert.optimize],
 }
-_LEAST_CHANGE = 0.02
+_LEAST_CHANGE, _SHARE_OF_NOISE = 0.02, 0.5
 _STEPS, _MOST_LOW_WINNERS = (1, 0.8, 0.64, 0.5, 0.4, 0.32, 0.25, 0.2), 0.06
 
 
@@ -47,7 +47,7 @@ def tune_weights(
     settings: TuneSettings,
     model: object = None,
 ) -> Tuned:
-    """Stops when a round gains less than its noise, and the lists expect no more of the next.
+    """Stops when what the lists expect of the next round is lost in its noise, or the weights stay put.
 
     `model` stands for the decoder in the name of the checkpoint.
     """
@@ -79,9 +79,7 @@ def tune_weights(
             statistics, new = scorer.statistics(best.text(), best.sentence), pool.add(found)
             del found
             curve.append(bleu_of(statistics))
-            gain = curve[-1] - max(curve[:-1], default=-np.inf)
-            noise = noise_of_difference(statistics, of_best) if len(of_best) else 0.0
-            of_best = statistics if gain > 0 else of_best
+            of_best = statistics if np.argmax(curve) == len(curve) - 1 else of_best
             log.info(f"Tuning round {len(curve)}: BLEU {curve[-1]:.2f}, {new:,} new candidates")
             advance(1)
             if new == 0 or len(curve) == settings.rounds:
@@ -91,10 +89,13 @@ def tune_weights(
             weights = with_tunable(
                 _bounded(candidates, np.array(tried)[:, is_tunable], aim[is_tunable], settings.n_best)
             )
-            expected_gain = candidates.bleu(weights[is_tunable]) - max(curve)
+            expected = candidates.statistics_of_best(weights[is_tunable])
             del candidates
             release_memory()
-            if max(gain, expected_gain) < noise or np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE:
+            gain, noise = bleu_of(expected) - max(curve), noise_of_difference(expected, of_best)
+            if (len(curve) > 1 and gain < _SHARE_OF_NOISE * noise) or np.abs(
+                weights - tried[-1]
+            ).sum() < _LEAST_CHANGE:
                 break
             so_far = {"weights": np.array([*tried, weights]).tolist(), "curve": curve}
             arrays = {**pool.to_arrays(), "best": of_best}

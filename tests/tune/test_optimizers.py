@@ -88,6 +88,7 @@ class ScriptedDecoder:
 
 
 def test_the_weights_that_decoded_best_are_kept(monkeypatch):
+    monkeypatch.setattr(rounds, "noise_of_difference", lambda *_: -300)
     monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=3)])
     decoder, text = ScriptedDecoder(["a b x y z", "a b c d e", "a b c y z"]), Corpus.from_lines(["a b c d e"])
     tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=3))
@@ -118,11 +119,11 @@ def test_the_noise_of_a_difference_is_that_of_resampling_the_sentences():
     assert noise_of_difference(ours, ours) == 0
 
 
-@pytest.mark.parametrize(("noise", "decoded"), [(1, 4), (200, 2)])
-def test_tuning_stops_when_a_round_gains_less_than_its_noise(noise, decoded, monkeypatch):
+@pytest.mark.parametrize(("noise", "decoded"), [(-300, 5), (300, 2)])
+def test_tuning_stops_when_the_expected_gain_is_lost_in_its_noise(noise, decoded, monkeypatch):
     monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=3)])
     monkeypatch.setattr(rounds, "noise_of_difference", lambda *_: noise)
     decoder = ScriptedDecoder(["a b x y z", "a b c d z", "a b c d e", "a b c d y", "a"])
     text = Corpus.from_lines(["a b c d e"])
-    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert"))
+    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=5))
     assert len(tuned.curve) == decoded

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.pipeline.config import HeldOut
 from jaxmt.pipeline.examples import IN_THE_SEARCH, WEIGHTS, with_tuned_examples
@@ -21,6 +22,8 @@ from jaxmt.tune.settings import TuneSettings
 log = logging.getLogger(__name__)
 
 _TEXT = "tuning"
+# On so many words, smaller stacks lead to as good weights, and save more time than compiling them takes.
+_MANY_WORDS, _LEAST_STACK = 30_000, 48
 
 
 def tuned(stored: Stored, text: HeldOutText, settings: TuneSettings) -> Stored:
@@ -28,6 +31,9 @@ def tuned(stored: Stored, text: HeldOutText, settings: TuneSettings) -> Stored:
     from jaxmt.tune.rounds import tune_weights
 
     system = System.of(stored)
+    if isinstance(system.model, PhraseModel) and len(text.source.sentences.values) > _MANY_WORDS:
+        size = system.search.stack_size
+        system = system.with_search({"stack_size": min(size, max(size * 3 // 8, _LEAST_STACK))})
     features = system.model.features
     model = [stored.settings["stages"]["model"], system.search]
     weights, curve = tune_weights(system.decoder(), *text, features.vector(system.weights), settings, model)
