@@ -84,18 +84,15 @@ def tune_weights(
             advance(1)
             if new == 0 or len(curve) == settings.rounds:
                 break
-            candidates, last = pool.candidates(), weights[is_tunable]
-            aim = with_tunable(_optimized(candidates, last, tried[0][is_tunable], settings, random))
-            weights = with_tunable(
-                _bounded(candidates, np.array(tried)[:, is_tunable], aim[is_tunable], settings.n_best)
-            )
+            candidates, earlier = pool.candidates(), np.array(tried)[:, is_tunable]
+            aim = with_tunable(_optimized(candidates, earlier[-1], earlier[0], settings, random))
+            weights = with_tunable(_bounded(candidates, earlier, aim[is_tunable], settings.n_best))
             expected = candidates.statistics_of_best(weights[is_tunable])
             del candidates
             release_memory()
             gain, noise = bleu_of(expected) - max(curve), noise_of_difference(expected, of_best)
-            if (len(curve) > 1 and gain < _SHARE_OF_NOISE * noise) or np.abs(
-                weights - tried[-1]
-            ).sum() < _LEAST_CHANGE:
+            is_settled = np.abs(weights - tried[-1]).sum() < _LEAST_CHANGE
+            if is_settled or (len(curve) > 1 and gain < _SHARE_OF_NOISE * noise):
                 break
             so_far = {"weights": np.array([*tried, weights]).tolist(), "curve": curve}
             arrays = {**pool.to_arrays(), "best": of_best}

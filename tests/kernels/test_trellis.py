@@ -60,7 +60,9 @@ def test_a_bound_counts_the_words_outside_the_longest_common_subsequences(forms,
         return [np.uint16(-(-ids // 3)), np.uint16(ids)]
 
     stored = np.vstack([np.zeros(bounds.ROUND, int), words.reshape(-1, bounds.ROUND)])
-    examples = bounds.Examples(by_kind(stored), np.int32(1 + rows * np.arange(len(lengths))), lengths)
+    examples = bounds.Examples(
+        list(np.int32(by_kind(stored))), np.int32(1 + rows * np.arange(len(lengths))), lengths
+    )
     queries = bounds.Queries(by_kind(asked), asked_lengths, *np.int32([[0, 0, 1], [1, 0, 2], [99, 99, 99]]))
     limits = bounds.Limits(np.float32(a_word), np.bool_(is_open_ended))
     with forms():

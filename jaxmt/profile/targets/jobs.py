@@ -94,7 +94,7 @@ def _trellis_jobs(cost: Cost) -> Iterator[Job]:
     words, device = Ragged.from_lists([range(USUAL_LENGTH + 1)]), find_device()
     text = Sentences(words, words.values if cost.has_classes else None)
     examples, spans = Subsequences(text, ByLength(words.lengths), device), Spans.of(text, np.arange(1))
-    yield Job(partial(examples.bounds, text, cost, Threshold(), is_open_ended=False))
+    yield Job(partial(examples.bounds, text, words.lengths, cost, Threshold(), is_open_ended=False))
     yield Job(lambda: list(distances(spans, spans, device)))
 
 

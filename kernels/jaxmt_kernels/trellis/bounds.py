@@ -32,7 +32,7 @@ _IN_STRIP = np.uint32((1 << STRIP) - 1)
 class Examples(NamedTuple):
     """For each kind of symbol, each example's in rows of its own. Row 0 is empty. Padding has length -1."""
 
-    symbols: list[UInt16[Array, "row word"]]
+    symbols: list[Int[Array, "row word"]]
     first_row: Int[Array, " example"]
     lengths: Int[Array, " example"]
 
@@ -126,13 +126,13 @@ def _common_words(
     """
     nothing = jnp.zeros_like(states[0])
 
-    def of_round(number: Array, states: Array) -> Array:
+    def of_round(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         words = take(block.symbols[0], jnp.where(number * ROUND < block.lengths, block.first_row + number, 0))
 
         def of_strip(strip: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             states, above = carry
             state, carries = jnp.where(number == 0, _IN_STRIP, row_of(states, strip) & _IN_STRIP), nothing
-            rows = fence(strip * BUCKETS + words)
+            rows, above = fence(strip * BUCKETS + words), jnp.where(strip > 0, above, 0)
             for word in range(ROUND):
                 places = pick(table, rows[:, word])
                 total = state + (state & places) + (above >> STRIP + word & 1)
@@ -140,9 +140,10 @@ def _common_words(
             state = fence(state | carries)
             return _with_row(states, state, strip), state
 
-        return repeat_used(of_strip, (states, nothing), strips, len(states))[0]
+        return repeat_used(of_strip, carry, strips, len(carry[0]))
 
-    states = lax.fori_loop(0, jnp.maximum(-(-block.lengths.max() // ROUND), 1), of_round, states)
+    rounds = jnp.maximum(-(-block.lengths.max() // ROUND), 1)
+    states, _ = lax.fori_loop(0, rounds, of_round, (states, nothing))
 
     def add_strip(strip: Array, common: Array) -> Array:
         return common + lax.population_count(~row_of(states, strip) & _IN_STRIP).astype(jnp.int32)

@@ -52,6 +52,13 @@ class Request(NamedTuple):
     def is_open_ended(self) -> bool:
         return self.scope is Scope.BEGINNING
 
+    def most_distances(self, lengths: np.ndarray, sorted_lengths: np.ndarray) -> np.ndarray:
+        """No result is further from a query of each length. The examples have `sorted_lengths`."""
+        # If every example may count, the k shortest are within the longer length.
+        is_any_near_enough = self.scope is Scope.WHOLE and not self.threshold.min_match
+        longest = sorted_lengths[min(self.k, len(sorted_lengths)) - 1 if is_any_near_enough else -1]
+        return self.threshold.limit(self.cost, lengths, int(longest))
+
 
 class Near(NamedTuple):
     """Pairs of a query and an example, with the distance between so many of their first words."""
@@ -134,7 +141,8 @@ class Shard:
 
         def search(batch: tuple[np.ndarray, Bounder]) -> Near:
             rows, own = batch[0], queries.take(batch[0])
-            bounds = batch[1].bounds(own, request.cost, request.threshold, request.is_open_ended)
+            most = request.most_distances(own.words.lengths, self._by_length.lengths)
+            bounds = batch[1].bounds(own, most, request.cost, request.threshold, request.is_open_ended)
             found = _Search(own, text, self._by_length, bounds, request, device).nearest()
             return found._replace(query=rows[found.query], example=self.first + found.example)
 
@@ -162,7 +170,7 @@ class _Search:
         self._queries, self._text, self._by_length, self._bounds = queries, text, by_length, bounds
         self._request, self._device = request, device
         self._lengths, self._size = queries.words.lengths, len(text.words)
-        self._most = request.threshold.limit(request.cost, self._lengths, int(by_length.lengths[-1]))
+        self._most = request.most_distances(self._lengths, by_length.lengths)
         self._best, self._last_rank = Near.concatenate([]), np.full(len(self._most), np.iinfo(np.int64).max)
 
     def nearest(self) -> Near:

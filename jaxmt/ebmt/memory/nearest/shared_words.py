@@ -95,7 +95,9 @@ class SharedWords:
         self._padding = np.arange(len(places) - size, 0) % CHUNK * chunks + chunks - 1
         self.batch_size = max(_MOST_PAIRS // size, 1)
 
-    def bounds(self, queries: Sentences, cost: Cost, threshold: Threshold, is_open_ended: bool) -> Bounds:
+    def bounds(
+        self, queries: Sentences, _: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
+    ) -> Bounds:
         lengths, size = queries.words.lengths.astype(np.uint8), len(self._lengths)
         found = [
             x.find(queries.words.with_values(y)) for x, y in zip(self._indexes, queries.symbols, strict=True)

@@ -10,7 +10,7 @@ from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.nearest.bounds import Bounds, ByLength, Chunks
 from jaxmt.ebmt.memory.nearest.trellis import Sentences, width_for
 from jaxmt.runtime.devices import Device, Replicated
-from jaxmt.runtime.transfer import to_host
+from jaxmt.runtime.transfer import padded, to_host
 from jaxmt_kernels.trellis import bounds as kernel
 from jaxmt_kernels.trellis.bounds import BUCKETS, CHUNK, ROUND, STRIP, BoundsShape
 
@@ -50,16 +50,18 @@ class Subsequences:
         self.batch_size = min(max(pairs // (self.lanes * len(lengths)), 1), self._groups) * self.lanes
         places, symbols = ranges(ends[by_length.places()] * ROUND, examples.words.lengths), []
         for values in examples.symbols:
-            symbols.append(np.zeros((rows, ROUND), np.uint16))
+            symbols.append(padded(np.zeros((0, ROUND), np.int32), rows))
             symbols[-1].put(places, _buckets(values))
         columns = padded_to(ends[:-1].astype(np.int32), rows), padded_to(lengths.astype(np.int32), rows, -1)
         self._examples = Replicated(kernel.Examples._make([symbols, *columns]))
 
-    def bounds(self, queries: Sentences, cost: Cost, threshold: Threshold, is_open_ended: bool) -> Bounds:
-        """Of the examples whose length allows a match. With an open end, too long ones are cut."""
+    def bounds(
+        self, queries: Sentences, most: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
+    ) -> Bounds:
+        """Of the examples whose length allows the `most` distance. With an open end, longer ones are cut."""
         lengths, (size, room) = queries.words.lengths, self._shape
         shortest = lengths - threshold.allowed(cost, lengths) // cost.edit
-        longest = lengths + threshold.limit(cost, lengths, int(self._lengths[-1])) // cost.edit
+        longest = lengths + most // cost.edit
         starts = np.arange(0, len(lengths), self.lanes)
         shortest, longest = np.minimum.reduceat(shortest, starts), np.maximum.reduceat(longest, starts)
         first = self._lengths.searchsorted(shortest)
