@@ -124,7 +124,6 @@ def test_tuning_gains_and_a_rerun_skips_what_is_unchanged(cli, train, texts, mod
     assert "target text: unchanged" not in changed
 
 
-@pytest.mark.slow
 def test_an_export_read_back_translates_alike(cli, train, texts, model, tmp_path):
     assert "Left out LM1, LM2" in cli("export", model, "--moses", tmp_path / "out").err
     assert train("--lm-classes", "0").status == 0

@@ -369,7 +369,6 @@ def model(tmp_path_factory):
     return folder / "model"
 
 
-@pytest.mark.slow
 def test_decode_fills_a_po_file(cli, model, tmp_path):
     entry = '\n#,⟦→ fuzzy,⟧ c-format\nmsgid "The red bed is in %5.2f.\\n"\n'
     entry += 'msgstr "⟦→La cama roja está en %5.2f.\\n⟧"\n'
@@ -382,7 +381,6 @@ def test_decode_fills_a_po_file(cli, model, tmp_path):
     check_with_msgfmt(path)
 
 
-@pytest.mark.slow
 def test_decode_fills_xliff_files(cli, model):
     unit = '<trans-unit><source>Open the <g id="1">new</g> door.<x id="2"/></source></trans-unit>'
     files = "".join(f'<file target-language="{tag}">{unit}</file>' for tag in ("fr", "es-MX"))

@@ -79,7 +79,6 @@ def test_a_batch_with_too_many_options_is_searched_in_halves(toy, monkeypatch):
     assert [call.name for call in calls[whole:]].count("stack_search") == 4
 
 
-@pytest.mark.slow
 def test_lists_are_the_same_when_their_arcs_come_in_many_turns(toy, monkeypatch):
     text, decoder = some_text(toy, 12, 12), toy.decoder(**WIDE)
     monkeypatch.setattr(paths, "_LEAST_ARCS", 1 << 20)
@@ -90,7 +89,6 @@ def test_lists_are_the_same_when_their_arcs_come_in_many_turns(toy, monkeypatch)
     assert np.bincount(at_once.sentence).max() == 30
 
 
-@pytest.mark.slow
 def test_phrases_are_scored_once_whatever_the_weights(toy, monkeypatch):
     decoder, text = toy.decoder(stack_size=1), Corpus.from_lines(["a b c d a"])
     decoder.decode(text, toy.weights)
@@ -105,7 +103,6 @@ def test_phrases_are_scored_once_whatever_the_weights(toy, monkeypatch):
     assert scored == [0]
 
 
-@pytest.mark.slow
 def test_scores_that_outgrow_their_room_are_made_again(toy):
     with limited(3000):
         cramped = toy.decoder(stack_size=1, options_per_phrase=2)

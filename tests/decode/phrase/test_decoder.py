@@ -119,7 +119,6 @@ def test_the_option_limit_keeps_the_best_estimates(tmp_path):
     assert list(found.text().lines()) == [options[-1][1]]
 
 
-@pytest.mark.slow
 def test_the_threshold_prunes(tmp_path):
     toy = Toy(1, tmp_path)
     text = Corpus.from_lines(["a b c d"])
