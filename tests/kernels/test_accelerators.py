@@ -68,6 +68,7 @@ def faults(*call):
     return found | {each for each in types if re.search(r"[<x](f64|u?i64)>", each)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kernel_lowers_for_accelerators_and_can_be_kept(name, calls, monkeypatch, tmp_path):
     monkeypatch.setattr(executables, "_folder", tmp_path)
@@ -84,6 +85,7 @@ def test_results_are_read_only_through_the_hook_that_the_profiler_sees():
     assert users == ["jaxmt_kernels.xla.kernel", "jaxmt.runtime.transfer"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["add_pairs", "snapshot_of", "cell_emissions", "tiled_posteriors"])
 def test_counting_has_no_loop_whose_end_a_gpu_would_have_to_ask_for(kernel, calls):
     call = next(own[0] for name, own in calls.items() if name.endswith(f".{kernel}"))
@@ -102,6 +104,7 @@ def test_faults_are_noticed():
         faults(PLATFORMS, jax.jit(lambda x: jax.pure_callback(abs, x, x)), square)
 
 
+@pytest.mark.slow
 def test_a_tpu_scatters_only_whole_slices_in_the_stack_search(calls):
     found = operations(["tpu"], *jitted(calls["jaxmt_kernels.search.stack.stack_search"][0]))
     indices = {str(each.operands[1].type) for each in found if each.name == "stablehlo.scatter"}
