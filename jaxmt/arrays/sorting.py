@@ -16,6 +16,11 @@ def ranks_in_runs(ordered: np.ndarray) -> np.ndarray:
     return index - np.maximum.accumulate(index * run_starts(ordered))
 
 
+def run_bounds(ordered: np.ndarray, most: int) -> np.ndarray:
+    """Where runs of up to `most` equal values start, and where the last ends."""
+    return np.append(np.flatnonzero(ranks_in_runs(ordered) % most == 0), len(ordered))
+
+
 def stable_order(keys: np.ndarray) -> np.ndarray:
     """A stable argsort of non-negative integers.
 

@@ -91,6 +91,7 @@ class LanguageModel:
 
     @cached_property
     def bigram_gains_on_device(self) -> Replicated[Any]:
+        # The copy is aligned, so a CPU makes none of its own.
         return Replicated(padded(self.bigram_gains, len(self.bigram_gains)))
 
     @cached_property

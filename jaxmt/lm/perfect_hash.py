@@ -18,7 +18,7 @@ _NODE_BITS = 32
 def fill_slots(
     trie: Trie, size: int, entries_of: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The seeds and entries of an `NgramTable` with so many slots, or `None` if some bucket finds no room.
+    """The seeds and entries of a `StoredTable` with so many slots, or `None` if some bucket finds no room.
 
     `entries_of` gives the entries of some nodes, whose context and word are filled in here.
     """

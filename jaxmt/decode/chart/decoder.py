@@ -95,7 +95,7 @@ class ChartDecoder:
         describe = partial(candidates, self.model, self.features, self.output)
         return Shortlists(self.model.table.first_rule, describe, self.settings)
 
-    def usual_effort(self) -> Effort:
+    def _usual_effort(self) -> Effort:
         usual = self.default_pop_limits[self.settings.algorithm]
         if self.settings.algorithm == "two-round" and self.settings.derivations_per_word > _FEW_DERIVATIONS:
             usual = _WIDE_ROUND_TWO
@@ -103,7 +103,7 @@ class ChartDecoder:
 
     def efforts(self, lengths: np.ndarray) -> list[Effort]:
         """For sentences of these lengths. Labels compete for a cell's places, so they always get much."""
-        choices, rank = [self.usual_effort()], np.zeros(len(lengths), np.int64)
+        choices, rank = [self._usual_effort()], np.zeros(len(lengths), np.int64)
         if not (self.settings.pop_limit or self.model.table.is_labelled):
             for words, effort in _EFFORTS_BY_LENGTH:
                 choices.append(effort._replace(max_span=self.settings.max_span or effort.max_span))

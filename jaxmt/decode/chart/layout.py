@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
-from jaxmt.arrays.sorting import ranks_in_runs, stable_order
+from jaxmt.arrays.sorting import run_bounds, stable_order
 from jaxmt.decode.chart.dotted_items import DottedItems
 from jaxmt.decode.chart.model import APPEND_RULE, BEGIN_RULE, END_RULE, GLUE_RULES
 from jaxmt.decode.chart.rules import RULES_PER_MATCH
@@ -146,9 +146,9 @@ class Layout:
 
 
 def step_bounds(levels: np.ndarray, most: int) -> np.ndarray:
-    """Where runs of up to `most` equal levels start, and where the last ends. Level 0 is left out."""
-    is_start = (ranks_in_runs(levels) % most == 0) & (levels > 0)
-    return np.append(np.flatnonzero(is_start), len(levels)).astype(np.int32)
+    """The `run_bounds` of rising levels, without level 0."""
+    first = int(levels.searchsorted(1))
+    return (first + run_bounds(levels[first:], most)).astype(np.int32)
 
 
 def _take(matches: Matches, index: np.ndarray) -> Matches:

@@ -19,7 +19,7 @@ from jaxmt.decode.chart.rules import ChartRules, candidates
 from jaxmt.decode.features.names import TRANSLATION
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.itg.model import BLOCK, INVERTED_JOIN, STRAIGHT_JOIN, TARGET_JOINS, ItgModel
-from jaxmt.decode.settings import SearchSettings
+from jaxmt.decode.settings import USUAL_SPAN, SearchSettings
 from jaxmt.decode.shortlists import Candidates, Shortlists
 from jaxmt.rules.hierarchical.grammar import LEAST_GAPS
 from jaxmt.rules.itg.neighbours import INVERTED, STRAIGHT
@@ -45,7 +45,7 @@ class ItgDecoder(ChartDecoder):
 
     def efforts(self, lengths: np.ndarray) -> list[Effort]:
         limit = self.settings.pop_limit or self.default_pop_limits[self.settings.algorithm]
-        return [self.usual_effort()._replace(pop_limit=limit)] * len(lengths)
+        return [Effort(limit, self.settings.max_span or USUAL_SPAN)] * len(lengths)
 
     def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         found = super().decode(text, weights, n_best, distinct)

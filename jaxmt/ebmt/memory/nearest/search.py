@@ -143,7 +143,7 @@ class Shard:
             rows, own = batch[0], queries.take(batch[0])
             most = request.most_distances(own.words.lengths, self._by_length.lengths)
             bounds = batch[1].bounds(own, most, request.cost, request.threshold, request.is_open_ended)
-            found = _Search(own, text, self._by_length, bounds, request, device).nearest()
+            found = _Search(own, text, self._by_length, bounds, most, request, device).nearest()
             return found._replace(query=rows[found.query], example=self.first + found.example)
 
         return Near.concatenate(list((map_on_devices if len(batches) > 1 else map)(search, batches)))
@@ -164,13 +164,14 @@ class _Search:
         text: Sentences,
         by_length: ByLength,
         bounds: Bounds,
+        most: np.ndarray,
         request: Request,
         device: Device,
     ) -> None:
         self._queries, self._text, self._by_length, self._bounds = queries, text, by_length, bounds
         self._request, self._device = request, device
         self._lengths, self._size = queries.words.lengths, len(text.words)
-        self._most = request.most_distances(self._lengths, by_length.lengths)
+        self._most = most
         self._best, self._last_rank = Near.concatenate([]), np.full(len(self._most), np.iinfo(np.int64).max)
 
     def nearest(self) -> Near:

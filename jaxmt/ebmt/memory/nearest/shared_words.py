@@ -4,13 +4,14 @@ Each word of the longer sentence that the other lacks takes an edit. Under the c
 more for the words' classes.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxmt.arrays.padding import padded_to
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.arrays.sorting import find_sorted, ranks_in_runs, run_starts, stable_order
+from jaxmt.arrays.sorting import find_sorted, ranks_in_runs, run_bounds, run_starts, stable_order
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.nearest.bounds import Bounds, ByLength, Chunks
 from jaxmt.ebmt.memory.nearest.trellis import Sentences
@@ -106,7 +107,7 @@ class SharedWords:
         least = np.empty((len(lengths), size // CHUNK), np.uint8)
         allowed = threshold.allowed(cost, np.arange(_MOST_WORDS + 1)).astype(np.uint8)
         allowed[-1] = _NO_BOUND
-        for first, end in _runs(lengths, step):
+        for first, end in pairwise(run_bounds(lengths, step).tolist()):
             if first == 0 or lengths[first] != lengths[first - 1]:
                 longer = np.maximum(self._lengths * (not is_open_ended), lengths[first])
                 most, start = (
@@ -122,12 +123,6 @@ class SharedWords:
             own[:, self._padding] = _NO_BOUND
             own.reshape(len(own), CHUNK, -1).min(axis=1, out=least[first:end])
         return _Counted(bounds.reshape(len(bounds), CHUNK, -1), least)
-
-
-def _runs(lengths: np.ndarray, most: int) -> list[tuple[int, int]]:
-    """The starts and ends of runs of up to `most` equal lengths."""
-    starts = np.flatnonzero(ranks_in_runs(lengths) % most == 0).tolist()
-    return list(zip(starts, [*starts[1:], len(lengths)], strict=True))
 
 
 def _widened(bounds: np.ndarray) -> np.ndarray:
