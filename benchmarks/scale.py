@@ -15,9 +15,8 @@ from jaxmt.align.fitting import align_bitext
 from jaxmt.align.settings import AlignSettings
 from jaxmt.profile.targets.devices import TARGETS
 from jaxmt.runtime.devices import Device, assuming
-from jaxmt.text.bitext import PairLimits
+from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.files.reader import read_lines
-from jaxmt.text.shards import Shards
 
 _OTHER_CORPORA = {
     "btec-zh-en/train.{}": "zh en",
@@ -104,7 +103,7 @@ def compiled_ahead(folders: Folders) -> None:
 def batch_sizes(folders: Folders) -> None:
     """Hansards with a CPU's batches and with an H100's, both on this device."""
     on_cpu = read_lines(aligned(folders, HANSARDS)[0])
-    bitext = Shards.read(*sides(folders, HANSARDS)).bitext(0)
+    bitext = Bitext.read(*sides(folders, HANSARDS))
     with assuming(Device(TARGETS["h100"].memory)):
         _, links = align_bitext(bitext, AlignSettings(), None, None, PairLimits())
     share = mean(a == b for a, b in zip(on_cpu, links.text_lines(), strict=True))

@@ -1,20 +1,32 @@
 """`jaxmt align`."""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from jaxmt.align.choices import LexiconFormat, Subwords, Symmetrization
-from jaxmt.cli.common.options import Encoder, EncoderLayer, EncoderPairs, NoEncoder, encoder_settings, given
+from jaxmt.cli.common.options import (
+    Columns,
+    Encoder,
+    EncoderLayer,
+    EncoderPairs,
+    NoEncoder,
+    SkipBroken,
+    encoder_settings,
+    given,
+)
+from jaxmt.cli.common.outputs import open_outputs
 from jaxmt.cli.common.short_process import short_process
 from jaxmt.errors import InputError
+from jaxmt.runtime.resources import PathLike
 
 if TYPE_CHECKING:
     from jaxmt.pipeline.align.engine import AlignmentEngine
 
-_LONG_READ_BYTES = 1 << 20
+_LONG_READ_BYTES = 2 << 20
 
 
 def _file(explanation: str, *names: str) -> Any:
@@ -24,11 +36,15 @@ def _file(explanation: str, *names: str) -> Any:
 @short_process()
 def align(
     source: Annotated[str | None, Argument(help="One sentence a line: tokenized, unless --raw.")] = None,
-    target: Annotated[str | None, Argument(help="Its translation, line by line.")] = None,
-    joined: Annotated[
-        str | None,
-        _file("Instead, one file: `source ||| target` lines, or as in `train --corpus`.", "--input", "-i"),
+    target: Annotated[
+        str | None, Argument(help="Its translation, line by line. Both may be folders.")
     ] = None,
+    joined: Annotated[
+        list[str] | None,
+        _file("Instead, `source ||| target` lines, or as in `train --corpus`. Repeatable.", "--input", "-i"),
+    ] = None,
+    columns: Columns = None,
+    skip_broken: SkipBroken = False,
     source_lang: Annotated[
         str | None, Option(help="The source's language: for --raw, or to choose it in the file of -i.")
     ] = None,
@@ -118,6 +134,8 @@ def align(
     from jaxmt.runtime.progress import progress, quietly
     from jaxmt.runtime.storage import check_replaceable
     from jaxmt.text.bitext import PairLimits
+    from jaxmt.text.corpus_files import CorpusFiles
+    from jaxmt.text.files.headings import parse_columns
 
     training = given(
         model=model,
@@ -159,25 +177,28 @@ def align(
         save, paths = None, {}
     if save is not None:
         check_replaceable(save, KIND)
-    reader = aligner.reader(
-        subwords, keeps_lines=as_json, chosen=(source_lang, target_lang), is_shared=hosts.count() > 1
-    )
+    reader = aligner.reader(subwords, keeps_lines=as_json, is_shared=hosts.count() > 1)
+    sides = ([source], [target]) if source and target else ([], [])
+    chosen = parse_columns(columns) if columns else None
+    files = CorpusFiles(*sides, joined or [], (source_lang, target_lang), chosen, skip_broken)
     with resumable(), ExitStack() as stack:
-        inputs = [source, target, joined, trees, priors, gold, gold_source, gold_target]
-        writer = AlignmentWriter(aligner, _opened(stack, paths, inputs), probabilities, as_json)
+        inputs = [*files.paths, trees, priors, gold, gold_source, gold_target]
+        writer = AlignmentWriter(aligner, open_outputs(stack, paths, inputs), probabilities, as_json)
         if not has_text:
             return writer.lexicons(lexicon_format, has_text=False)
-        if joined and not (trains or trees or dictionary or reader.is_shared or Path(joined).is_file()):
+        if joined and not (
+            trains or trees or dictionary or reader.is_shared or all(map(os.path.isfile, files.paths))
+        ):
             writer.lexicons(lexicon_format, has_text=True)
             is_swapped = False
-            for text in reader.arriving(joined):
+            for text in reader.arriving(files):
                 is_swapped = is_swapped or warn_if_swapped(aligner.model.lexicon, text.shards)
                 with quietly():
                     writer.links(text, CorpusAligner(text.shards))
             return
-        rehearsal = usual_rehearsal(settings) if trains and _is_long_read(source or joined) else None
+        rehearsal = usual_rehearsal(settings) if trains and _is_long_read(files.paths) else None
         with compiling_ahead(rehearsal), progress("Reading"):
-            text = reader.files(source, target) if source and target else reader.joined_file(str(joined))
+            text = reader.files(files)
         reader.warn_of_pieces(text.shards)
         corpus = CorpusAligner(text.shards, aligner.trees(trees))
         if trains:
@@ -191,9 +212,9 @@ def align(
         writer.links(text, corpus)
 
 
-def _is_long_read(path: str | None) -> bool:
+def _is_long_read(paths: list[PathLike]) -> bool:
     """Else the true sizes are known before a guess at them would have gained anything."""
-    return path is not None and Path(path).is_file() and Path(path).stat().st_size > _LONG_READ_BYTES
+    return sum(map(os.path.getsize, filter(os.path.isfile, paths))) > _LONG_READ_BYTES
 
 
 def _flag(options: dict[str, Any]) -> str:
@@ -213,23 +234,3 @@ def _aligner(load: Path | None, resume: bool, training: dict[str, Any]) -> "Alig
             f"{_flag(training)} was fixed when {load} was trained. Leave it out, or leave out --load."
         )
     return AlignmentEngine.load(load)
-
-
-def _opened(
-    stack: ExitStack, paths: dict[str, str], inputs: list[str | None]
-) -> dict[str, tuple[ExitStack, TextIO]]:
-    """Open every output before the work starts. Each comes with the context that completes it."""
-    from jaxmt.text.files.writer import open_output
-
-    taken = {Path(path).resolve(): "an input" for path in inputs if path and Path(path).is_file()}
-    streams = {}
-    for name, path in paths.items():
-        place = Path(path) if path == "-" else Path(path).resolve()
-        if place in taken and not place.is_char_device():
-            raise InputError(
-                f"{_flag({name: path})} {path} is also {taken[place]}. Give it a file of its own."
-            )
-        taken[place] = f"the place of {_flag({name: path})}"
-        context = stack.enter_context(ExitStack())
-        streams[name] = context, context.enter_context(open_output(path))
-    return streams

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from jaxmt.cli.common.options import Dictionary, Examples, MaxPart, MinMatch, PreferExamples, Replace, given
+from jaxmt.cli.common.outputs import require_own_files
 from jaxmt.cli.common.word_classes import Classes, Tagged, read_word_classes
 from jaxmt.errors import InputError
 
@@ -93,7 +94,9 @@ def show(
         raise InputError("Languages choose among those of -i BITEXT or --memory. Leave them out.")
     chosen = ChosenLines.parse("1-" if lines is None else lines)
     written_as = form or _form_of(output)
-    _require_no_input(output, [*paths, source, links, gold, dictionary, memory, classes, tagged])
+    require_own_files(
+        [("--output", output)], [*paths, source, links, gold, dictionary, memory, classes, tagged]
+    )
     tags = read_word_classes(classes, tagged)
 
     figures: Iterable[Figure]
@@ -160,9 +163,3 @@ def _form_of(output: str) -> str:
     if suffix in (".png", ".jpg", ".jpeg", ".pdf"):
         raise InputError(f"{output}: jaxmt does not write {suffix} files. End the name in .svg or .html.")
     return _FORMS.get(suffix, "text")
-
-
-def _require_no_input(output: str, inputs: list[str | Path | None]) -> None:
-    files = [Path(path) for path in inputs if path and Path(path).is_file()]
-    if Path(output).is_file() and any(file.samefile(output) for file in files):
-        raise InputError(f"--output {output} is also an input. Give it a file of its own.")

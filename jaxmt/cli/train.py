@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from jaxmt.cli.common.options import (
+    Columns,
     DistortionLimit,
     Encoder,
     EncoderLayer,
@@ -17,6 +18,7 @@ from jaxmt.cli.common.options import (
     Rounds,
     Search,
     Seed,
+    SkipBroken,
     TuneSource,
     TuneTarget,
     encoder_settings,
@@ -32,15 +34,23 @@ def train(
     output: Annotated[
         Path | None, Option("--output", "-o", help="The model folder. With a config: models/ and its name.")
     ] = None,
-    source: Annotated[Path | None, Option(help="Source sentences, one a line.")] = None,
-    target: Annotated[Path | None, Option(help="Their translations, line for line.")] = None,
+    source: Annotated[
+        list[Path] | None, Option(help="Source sentences, one a line: a file or a folder. Repeatable.")
+    ] = None,
+    target: Annotated[
+        list[Path] | None, Option(help="Their translations, line for line. Repeatable.")
+    ] = None,
     corpus: Annotated[
-        Path | None,
+        list[Path] | None,
         Option(
             metavar="FILE",
-            help="In place of both: one file of pairs (TMX, PO, XLIFF, TSV, CSV, JSON Lines, Parquet).",
+            help="In place of both: a file of pairs (TMX, PO, XLIFF, TSV, CSV, JSON Lines, Parquet), or a "
+            "folder of them. Repeatable.",
         ),
     ] = None,
+    columns: Columns = None,
+    skip_broken: SkipBroken = False,
+    clean: Annotated[bool, Option("--clean", help="First drop the pairs that `jaxmt clean` would.")] = False,
     source_lang: Annotated[
         str | None, Option(metavar="CODE", help="Such as de. Default: the file's extension, or its header.")
     ] = None,
@@ -134,6 +144,9 @@ def train(
         filter=filter_text,
         corpus=_text_files(source, target, corpus, None)
         | given(
+            columns=columns,
+            skip_broken=skip_broken or None,
+            clean=clean or None,
             links=alignment,
             trees=trees,
             gold=gold,
@@ -160,7 +173,7 @@ def train(
     train_model(settings, output or Path("models", Path(str(config)).stem))
 
 
-def _text_files(source: Path | None, target: object, pairs: Path | None, no_target: object) -> dict[str, Any]:
+def _text_files(source: object, target: object, pairs: object, no_target: object) -> dict[str, Any]:
     """Either way of giving a text replaces the other in a config."""
     if pairs:
         return {"pairs": pairs, "source": None, "target": no_target}

@@ -18,7 +18,7 @@ from jaxmt.runtime.chunking import chunk_size, chunks, word_counts
 from jaxmt.runtime.grouping import KeyedRows
 from jaxmt.runtime.threads import map_in_threads
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.shards import StoredText
+from jaxmt.text.stored_text import StoredText
 from jaxmt.text.vocabulary import Vocabulary
 
 # Far more than a window needs, so that a chunk stays in the processor's cache.

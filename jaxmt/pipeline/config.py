@@ -25,6 +25,7 @@ from jaxmt.pipeline.files import File
 from jaxmt.pipeline.validation import validated
 from jaxmt.rules.settings import PhraseSettings, RuleSettings
 from jaxmt.runtime.resources import PathLike
+from jaxmt.text.files.headings import Columns, parse_columns
 from jaxmt.text.files.reader import display_name, read_lines
 from jaxmt.tune.settings import TuneSettings
 
@@ -54,8 +55,12 @@ class _Pairs(_Table):
 
 
 class CorpusConfig(_Pairs):
-    source: File | None = Field(default=None, validate_default=True)
-    target: File | None = Field(default=None, validate_default=True)
+    pairs: Files | None = None  # type: ignore[assignment]
+    source: Files | None = Field(default=None, validate_default=True)
+    target: Files | None = Field(default=None, validate_default=True)
+    columns: Annotated[Columns, BeforeValidator(parse_columns)] | None = None
+    skip_broken: bool = False
+    clean: bool = False
     links: File | None = None
     trees: File | None = None
     gold: File | None = None

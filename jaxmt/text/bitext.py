@@ -68,7 +68,8 @@ def read_sides(
     readers = read if isinstance(read, Sequence) else [read, read]
     jobs = [partial(own, path) for own, path in zip(readers, paths, strict=True)]
     sides = list(map_in_threads(call, jobs) if are_files else map(call, jobs))
-    require_equal_lengths(*zip(map(display_name, paths), map(len, sides), strict=True))
+    advice = " Two translated documents become pairs by `jaxmt align-sentences`."
+    require_equal_lengths(*zip(map(display_name, paths), map(len, sides), strict=True), advice=advice)
     return sides
 
 

@@ -54,9 +54,10 @@ class Corpus:
     @classmethod
     def from_blocks(cls, blocks: Iterable[Sequence[str]]) -> "Corpus":
         """From blocks of lines that hold no LF."""
-        numbering = Numbering()
-        sentences = Ragged.concatenate([Ragged.from_lists([]), *map(numbering.number, blocks)])
-        return cls(sentences, Vocabulary(numbering.words())).renumbered()
+        text = GrowingCorpus()
+        for lines in blocks:
+            text.append(lines)
+        return text.finished()
 
     def __len__(self) -> int:
         return len(self.sentences)
@@ -93,3 +94,17 @@ class Corpus:
 
     def lines(self) -> Iterator[str]:
         return (" ".join(self.words(row)) for row in range(len(self)))
+
+
+class GrowingCorpus:
+    """A corpus that is still being read."""
+
+    def __init__(self) -> None:
+        self._numbering, self._parts = Numbering(), [Ragged.from_lists([])]
+
+    def append(self, lines: Sequence[str]) -> None:
+        self._parts.append(self._numbering.number(lines))
+
+    def finished(self) -> Corpus:
+        sentences, self._parts = Ragged.concatenate(self._parts), []
+        return Corpus(sentences, Vocabulary(self._numbering.words())).renumbered()

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count, islice
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,14 @@ _SLOT_BITS = 17
 _KEY_BYTES = 16
 _MASKS = np.array([(1 << 8 * size) - 1 for size in range(9)], np.uint64)
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], np.uint64)
+
+
+class Numberer(Protocol):
+    """Gives the words of lines their ids, in the order in which they first come."""
+
+    def number(self, lines: Sequence[str]) -> Ragged: ...
+
+    def words(self, first: int = 0) -> list[str]: ...
 
 
 class Numbering:

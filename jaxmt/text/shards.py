@@ -1,96 +1,15 @@
 """Sentence pairs of any number: in memory while they are few, and else in temporary files."""
 
-import os
-import tempfile
-import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from jaxmt.arrays.ragged import Ragged
-from jaxmt.runtime.checkpoints import digest, no_room
-from jaxmt.runtime.resources import PathLike, memory_budget, temp_folder
-from jaxmt.runtime.threads import one_thing_at_a_time
-from jaxmt.text.bitext import Bitext, read_sides
-from jaxmt.text.corpus import Corpus, by_frequency
-from jaxmt.text.files.reader import read_blocks
-from jaxmt.text.numbering import Numbering
-from jaxmt.text.shared_numbering import SharedNumbering, equal_blocks
+from jaxmt.runtime.checkpoints import digest
+from jaxmt.text.bitext import Bitext
+from jaxmt.text.stored_text import StoredText
 from jaxmt.text.vocabulary import Vocabulary
 
-_SHARE_IN_MEMORY = 1 / 64
-_LINES_AT_ONCE, _IDS_AT_ONCE = 1 << 20, 1 << 18
-
-Change = Callable[[list[str]], list[str]]
-
-
-class _Column:
-    """A growing int32 array. Its file has no name, so that even a kill leaves nothing behind."""
-
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(  # noqa: SIM115
-            int(memory_budget() * _SHARE_IN_MEMORY), dir=os.fspath(temp_folder())
-        )
-        weakref.finalize(self, self._file.close)
-        self.size = 0
-
-    def append(self, values: np.ndarray) -> None:
-        try:
-            self._file.write(np.ascontiguousarray(values, np.int32).data)
-            self._file.flush()
-        except OSError as error:
-            raise no_room(error) from None
-        self.size += len(values)
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        # Not a memory map, whose pages would count as the process's memory until it is closed.
-        values = np.empty(max(min(stop, self.size) - start, 0), np.int32)
-        self._file.seek(start * values.itemsize)
-        self._file.readinto(values.data.cast("B") if len(values) else bytearray())
-        return values
-
-
-class StoredText:
-    """One side. Its words are stored by the order in which they came, and read by their frequency."""
-
-    def __init__(self, is_shared: bool = False) -> None:
-        self.ids, self.lengths = _Column(), _Column()
-        self._numbering: Numbering | SharedNumbering | None = SharedNumbering() if is_shared else Numbering()
-
-    @classmethod
-    def read(cls, path: PathLike, is_shared: bool = False, change: Change = list) -> "StoredText":
-        text, blocks = cls(is_shared), map(change, read_blocks(path))
-        for block in equal_blocks(blocks) if is_shared else blocks:
-            text.append(block)
-        return text.finished()
-
-    def __len__(self) -> int:
-        return self.lengths.size
-
-    def append(self, lines: Sequence[str]) -> None:
-        assert self._numbering is not None
-        rows = self._numbering.number(lines)
-        self.ids.append(rows.values)
-        self.lengths.append(rows.lengths)
-
-    def finished(self) -> "StoredText":
-        assert self._numbering is not None
-        words, self._numbering = self._numbering.words(), None
-        counts, step = np.zeros(len(words), np.int64), max(_IDS_AT_ONCE, len(words))
-        for start in range(0, self.ids.size, step):
-            counts += np.bincount(self.ids.read(start, start + step), minlength=len(words))
-        self.vocabulary, self._new_ids = by_frequency(words, counts)
-        self.word_counts = -np.sort(-counts)
-        return self
-
-    def rows(self, start: int, stop: int, first_word: int) -> Corpus:
-        lengths = self.lengths.read(start, stop)
-        ids = self.ids.read(first_word, first_word + int(lengths.sum()))
-        for at in range(0, len(ids), _IDS_AT_ONCE):
-            ids[at : at + _IDS_AT_ONCE] = self._new_ids.take(ids[at : at + _IDS_AT_ONCE])
-        return Corpus(Ragged.from_lengths(ids, lengths), self.vocabulary)
+_LINES_AT_ONCE = 1 << 20
 
 
 class Shards:
@@ -102,28 +21,8 @@ class Shards:
         self._starts = np.array([[0, 0, 0], [self.lines, 0, 0]])
 
     @classmethod
-    def read(
-        cls, source: PathLike, target: PathLike, *, is_shared: bool = False, changes: Sequence[Change] = ()
-    ) -> "Shards":
-        """Read two files, with any `changes` to each one's blocks of lines.
-
-        If the work `is_shared`, all hosts have to read the same text at once.
-        """
-        # Hosts make their exchanges in one order.
-        with one_thing_at_a_time() if is_shared else nullcontext():
-            readers = [
-                partial(StoredText.read, is_shared=is_shared, change=x) for x in changes or (list, list)
-            ]
-            return cls(read_sides(readers, source, target))
-
-    @classmethod
-    def from_blocks(
-        cls, blocks: Iterable[tuple[Sequence[str], Sequence[str]]], is_shared: bool = False
-    ) -> "Shards":
-        sides = StoredText(is_shared), StoredText(is_shared)
-        if is_shared:
-            pairs = equal_blocks(list(zip(*block, strict=True)) for block in blocks)
-            blocks = (([source for source, _ in own], [target for _, target in own]) for own in pairs)
+    def from_blocks(cls, blocks: Iterable[tuple[Sequence[str], Sequence[str]]]) -> "Shards":
+        sides = StoredText(), StoredText()
         for sources, targets in blocks:
             sides[0].append(sources)
             sides[1].append(targets)

@@ -1,55 +1,33 @@
 """Numbering the words of a text on several hosts. Each splits only its own share of the lines."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, islice
+from collections.abc import Sequence
+from itertools import count, islice
 
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.errors import InputError
 from jaxmt.runtime import hosts
-from jaxmt.text.corpus import Corpus
-from jaxmt.text.numbering import Numbering
-from jaxmt.text.vocabulary import Vocabulary
+from jaxmt.text.numbering import Numberer
 
-_LINES_A_SHARE, _LINES_AT_ONCE = 1 << 16, 1 << 13
-
-
-def own_share(lines: int) -> slice:
-    """This host's run of so many lines. The runs follow one another as the hosts do."""
-    return slice(*(lines * host // hosts.count() for host in (hosts.number(), hosts.number() + 1)))
-
-
-def equal_blocks(lines: Iterable[Sequence]) -> Iterator[list]:
-    """Blocks that are the same on every host, however its input arrives."""
-    rest = chain.from_iterable(lines)
-    return iter(lambda: list(islice(rest, _LINES_A_SHARE * hosts.count())), [])
-
-
-def joined_shares(own: Corpus) -> Corpus:
-    """The whole text, from each host's words for its `own_share`."""
-    ids, shares = defaultdict[str, int](count().__next__), []
-    arrays = [own.sentences.values, own.sentences.offsets, own.vocabulary.to_array()]
-    for values, offsets, words in hosts.gathered(arrays):
-        common = np.array([ids[word] for word in Vocabulary.from_array(words).words], np.int32)
-        shares.append(Ragged(common[values], offsets))
-    return Corpus(Ragged.concatenate(shares), Vocabulary(ids)).renumbered()
+LINES_A_SHARE, _LINES_AT_ONCE = 1 << 16, 1 << 13
 
 
 class SharedNumbering:
-    """A `Numbering` that all hosts ask at once with the same lines, and that gives all the same ids."""
+    """A `Numberer` that all hosts ask at once with the same lines, and that gives all the same ids."""
 
-    def __init__(self) -> None:
-        self._own, self._ids = Numbering(), defaultdict[str, int](count().__next__)
+    def __init__(self, own: Numberer) -> None:
+        self._own, self._ids = own, defaultdict[str, int](count().__next__)
         # For each host, the common id of each of its own.
         self._common = [np.zeros(0, np.int32)] * hosts.count()
 
-    def words(self) -> list[str]:
-        return list(self._ids)
+    def words(self, first: int = 0) -> list[str]:
+        return list(islice(self._ids, first, None))
 
     def number(self, lines: Sequence[str]) -> Ragged:
-        share = lines[own_share(len(lines))]
+        first, last = (len(lines) * host // hosts.count() for host in (hosts.number(), hosts.number() + 1))
+        share = lines[first:last]
         parts = (self._own.number(share[at:][:_LINES_AT_ONCE]) for at in range(0, len(share), _LINES_AT_ONCE))
         own = Ragged.concatenate([Ragged.from_lists([]), *parts])
         new = "".join(f"{word} " for word in self._own.words(len(self._common[hosts.number()])))

@@ -13,12 +13,13 @@ from itertools import chain
 
 import pytest
 
+from jaxmt.pipeline.align import reading
 from jaxmt.runtime import hosts
-from jaxmt.text import shared_numbering
+from jaxmt.runtime.threads import one_thing_at_a_time
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.numbering import Numbering
-from jaxmt.text.shards import StoredText
 
 # With its devices named, JAX looks for no cluster.
 ALONE = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_LOCAL_DEVICE_IDS": "0"}
@@ -95,11 +96,6 @@ def test_the_gpus_that_jax_gives_a_task_of_slurm(tasks, visible):
     program = f"""
 import jax
 from jaxmt.runtime import hosts
-from jaxmt.text import shared_numbering
-from jaxmt.text.corpus import Corpus
-from jaxmt.text.files.writer import write_lines
-from jaxmt.text.numbering import Numbering
-from jaxmt.text.shards import StoredText
 hosts.join("127.0.0.1:{free_port()}", None, None)
 print(jax.config.values["jax_cuda_visible_devices"])
 """
@@ -111,7 +107,8 @@ print(jax.config.values["jax_cuda_visible_devices"])
     )
 
 
-def test_each_host_splits_its_own_share_and_all_get_the_whole_text(tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_raw", [False, True])
+def test_each_host_splits_its_own_share_and_all_get_the_whole_text(tmp_path, monkeypatch, is_raw):
     """Threads stand in for three hosts."""
     lines = [" ".join(f"w{n % 7}{word}é" for word in range(n % 5)) for n in range(100)]
     write_lines(tmp_path / "text", lines)
@@ -126,19 +123,18 @@ def test_each_host_splits_its_own_share_and_all_get_the_whole_text(tmp_path, mon
 
     def read(number):
         own.number = number
-        stored = StoredText.read(tmp_path / "text", is_shared=True).rows(0, len(lines), 0)
-        return stored, shared_numbering.joined_shares(
-            Corpus.from_lines(lines[shared_numbering.own_share(100)])
-        )
+        files = CorpusFiles([tmp_path / "text"], [tmp_path / "text"])
+        return reading.TextReader(is_raw, is_shared=True).files(files).shards.bitext(0).sides
 
     expected, number = Corpus.from_lines(lines), Numbering.number
     for name, value in {"gathered": gathered, "count": lambda: 3, "number": lambda: own.number}.items():
         monkeypatch.setattr(hosts, name, value)
-    monkeypatch.setattr(shared_numbering, "_LINES_A_SHARE", 11)
+    monkeypatch.setattr(reading, "LINES_A_SHARE", 11)
     monkeypatch.setattr(
         Numbering, "number", lambda self, x: split.update([own.number] * len(x)) or number(self, x)
     )
-    with ThreadPoolExecutor(3) as pool:
+    # Each thread would restore what another has set.
+    with one_thing_at_a_time(), ThreadPoolExecutor(3) as pool:
         for text in chain.from_iterable(pool.map(read, range(3))):
             assert (text.sentences.tolist(), text.vocabulary.words) == (
                 expected.sentences.tolist(),

@@ -73,6 +73,14 @@ NoEncoder = Annotated[
     bool, Option("--no-encoder", help="Go without the encoder of a saved aligner or a config.")
 ]
 
+Columns = Annotated[
+    str | None,
+    Option(metavar="A,B", help="The source's and the target's column of a table: names, or numbers from 1."),
+]
+SkipBroken = Annotated[
+    bool, Option("--skip-broken", help="Count the lines that cannot be read, and take them as empty.")
+]
+
 
 def given(**values: Any) -> dict[str, Any]:
     """The options that were given, without the tables that have none."""

@@ -24,6 +24,7 @@ from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_path, given_paths, given_text, given_texts
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.shards import Shards
 
@@ -105,7 +106,7 @@ class Aligner:
         gold_source: PathLike | None = None,
         gold_target: PathLike | None = None,
     ) -> "Aligner":
-        """Train on two files or lists of sentences. With `resume`, add them to what is already learned."""
+        """Train on two files, folders or lists of sentences. With `resume`, add to what is learned."""
         refuse_forked_jax()
         given_paths(priors=priors, gold=gold, gold_source=gold_source, gold_target=gold_target)
         known, text = (
@@ -180,12 +181,12 @@ class Aligner:
             self._subwords, keeps_lines=self._engine.is_raw or self._subwords == "pieces"
         )
         if isinstance(source, str | os.PathLike) and isinstance(target, str | os.PathLike):
-            return reader.files(source, target)
+            return reader.files(CorpusFiles([source], [target]))
         named = (source, "source"), (target, "target")
         if not reader.is_raw and self._subwords in (None, "none"):
             return AlignerText(Shards(Bitext(*(_corpus(*side) for side in named))))
         sides = [_raw_lines(*side) if reader.is_raw else list(_corpus(*side).lines()) for side in named]
-        return reader.lines(sides, ("The source", "the target"))
+        return reader.lines(sides)
 
     def translations(self, word: str, *, reverse: bool = False) -> dict[str, float]:
         """A source word's translations with their probabilities, the likeliest first; or a target word's."""

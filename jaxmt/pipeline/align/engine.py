@@ -19,6 +19,7 @@ from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import Stored, load_folder, save_folder
 from jaxmt.text.arguments import given_texts
 from jaxmt.text.bitext import PairLimits
+from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.reader import display_name
 from jaxmt.text.gold import Gold
@@ -49,7 +50,7 @@ class KnownFiles:
             return None
         links, pairs = Gold.read(self.gold), None
         if self.gold_source and self.gold_target:
-            text = reader.gold_files(self.gold_source, self.gold_target)
+            text = reader.files(CorpusFiles([self.gold_source], [self.gold_target]))
             pairs = text.shards.bitext(0)
         return GoldLines(
             text.pieces.between_words(links) if text.pieces else links, display_name(self.gold), pairs

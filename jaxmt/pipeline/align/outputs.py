@@ -65,17 +65,17 @@ class AlignmentOutputs:
 
     def _records(self, written: WrittenPairs, links: Ragged, chances: Any) -> Iterator[str]:
         rows = range(self.first, self.first + len(self.bitext))
-        probabilities = links.with_values(chances.astype(float).round(4)).tolist()
+        probabilities = links.with_values(chances.astype(float).round(4))
         scores = pair_scores(self.bitext, self.decoded.log_ratios).tolist()
-        columns = written.placed(0, rows), written.placed(1, rows), links.tolist(), probabilities, scores
-        for source, target, own, chances, score in zip(*columns, strict=True):
+        columns = written.placed(0, rows), written.placed(1, rows), scores
+        for line, (source, target, score) in enumerate(zip(*columns, strict=True)):
             record = {
                 "source": source.tokens,
                 "target": target.tokens,
                 "source_offsets": source.offsets,
                 "target_offsets": target.offsets,
-                "links": own,
-                "probabilities": chances,
+                "links": links[line].tolist(),
+                "probabilities": probabilities[line].tolist(),
                 "score": round(score, 4) if math.isfinite(score) else None,
             }
             yield json.dumps(record, ensure_ascii=False) + "\n"

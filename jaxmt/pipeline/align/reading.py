@@ -1,23 +1,36 @@
 """Reading an aligner's text: tokenized, raw or in subword pieces, and whole or as it arrives."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from jaxmt.align.choices import Subwords
 from jaxmt.errors import InputError
-from jaxmt.pipeline.align.written_pairs import WrittenPairs, first_named
-from jaxmt.runtime.resources import PathLike
-from jaxmt.text.bitext import Bitext, read_sides
-from jaxmt.text.corpus import Corpus
-from jaxmt.text.files.languages import Languages
-from jaxmt.text.files.reader import display_name, read_lines
-from jaxmt.text.joined_pairs import JoinedFile, joined_blocks
+from jaxmt.pipeline.align.written_pairs import (
+    SAMPLE_LINES,
+    WrittenPairs,
+    aligner_word,
+    chosen_language,
+    tokenizer_of,
+)
+from jaxmt.runtime import hosts
+from jaxmt.runtime.threads import one_thing_at_a_time
+from jaxmt.text.bitext import Bitext
+from jaxmt.text.corpus_files import CorpusFiles
+from jaxmt.text.files.languages import Languages, first_named
+from jaxmt.text.files.reader import composed, require_equal_lengths
+from jaxmt.text.numbering import Numberer, Numbering
 from jaxmt.text.shards import Shards
+from jaxmt.text.shared_numbering import LINES_A_SHARE, SharedNumbering
+from jaxmt.text.stored_text import StoredLines, StoredText
 from jaxmt.text.subwords import PieceJoiner, Pieces, marking_of
 
 log = logging.getLogger(__name__)
+
+_LINES_AT_ONCE = 1 << 14
 
 
 class AlignerText(NamedTuple):
@@ -37,64 +50,58 @@ class AlignerText(NamedTuple):
 class TextReader:
     """How lines become an aligner's words. If the work `is_shared`, all hosts have to read at once.
 
-    The `chosen` languages come first, then those that a file names, and then the `usual` ones.
+    The `usual` languages serve where neither the user nor a file names any.
     """
 
     is_raw: bool = False
     subwords: Subwords | None = None
     keeps_lines: bool = False
-    chosen: Languages = (None, None)
     usual: Languages = (None, None)
     is_shared: bool = False
 
     def __post_init__(self) -> None:
-        if self._joins and self.is_raw:
+        if self.joins and self.is_raw:
             raise InputError("Text in subword pieces is not raw. Leave out --raw or --subwords.")
         if self.subwords == "words" and self.keeps_lines:
             raise InputError("Joined words have no offsets. Give --subwords pieces, or leave out --json.")
 
     @property
-    def _joins(self) -> bool:
+    def joins(self) -> bool:
         return self.subwords in ("words", "pieces")
 
-    @property
-    def _languages(self) -> Languages:
-        return first_named(self.chosen, self.usual)
+    def files(self, corpus: CorpusFiles) -> AlignerText:
+        if not corpus.pairs:
+            # A saved aligner knows better than a file's name.
+            corpus.languages = first_named(corpus.languages, self.usual)
+        sides = self._sides(corpus.side_names, lambda: first_named(corpus.languages, self.usual))
+        # Hosts make their exchanges in one order.
+        with one_thing_at_a_time() if self.is_shared else nullcontext():
+            corpus.feed(
+                [side.append for side in sides], self.is_raw, compose=not (self.is_raw or self.keeps_lines)
+            )
+        return self._finished(sides)
 
-    def files(self, source: PathLike, target: PathLike) -> AlignerText:
-        if self.is_raw or self.keeps_lines:
-            return self._of(WrittenPairs.read(source, target, self.is_raw, self._languages))
-        joiners = self._joiners()
-        return self._with_pieces(
-            Shards.read(source, target, is_shared=self.is_shared, changes=joiners), joiners
-        )
-
-    def joined_file(self, path: PathLike) -> AlignerText:
-        if self.is_raw or self.keeps_lines:
-            return self._of(WrittenPairs.read_joined(path, self.is_raw, self.chosen, self.usual))
-        joiners, blocks = self._joiners(), joined_blocks(path, self.chosen)
-        if joiners:
-            blocks = ((joiners[0](sources), joiners[1](targets)) for sources, targets in blocks)
-        return self._with_pieces(Shards.from_blocks(blocks, self.is_shared), joiners)
-
-    def arriving(self, path: PathLike) -> Iterator[AlignerText]:
+    def arriving(self, corpus: CorpusFiles) -> Iterator[AlignerText]:
         """Yield the pairs of a pipe in blocks, none of which waits for more lines."""
-        names = [f"The {side} side of {display_name(path)}" for side in ("source", "target")]
-        for block in JoinedFile(path, self.chosen, keeps_tags=self.is_raw):
+        for block in corpus.blocks(keeps_tags=self.is_raw):
             if block[0]:
-                yield self.lines(list(block), names)
+                yield replace(self, usual=first_named(corpus.languages, self.usual)).lines(
+                    block, corpus.side_names
+                )
 
-    def lines(self, sides: Sequence[list[str]], names: Sequence[str]) -> AlignerText:
-        return self._of(WrittenPairs.of(sides, names, self.is_raw, self._languages))
-
-    def gold_files(self, source: PathLike, target: PathLike) -> AlignerText:
-        """The sentences of gold links, which every host reads whole."""
-        sides = read_sides(lambda path: read_lines(path, compose=not self.is_raw), source, target)
-        return replace(self, is_shared=False).lines(sides, (display_name(source), display_name(target)))
+    def lines(
+        self, lines: Sequence[list[str]], names: Sequence[str | None] = ("The source", "the target")
+    ) -> AlignerText:
+        """Read lines that every host has whole. A side without a name is not checked for its spaces."""
+        require_equal_lengths(*zip(names, map(len, lines), strict=True))
+        sides = replace(self, is_shared=False)._sides(names, lambda: self.usual)
+        for side, own in zip(sides, lines, strict=True):
+            side.append(own)
+        return self._finished(sides)
 
     def entries(self, sides: list[list[str]]) -> Bitext:
         """The words of a dictionary's two columns."""
-        return WrittenPairs(sides, self.is_raw, self._languages).bitext()
+        return TextReader(self.is_raw, usual=self.usual).lines(sides, (None, None)).shards.bitext(0)
 
     def warn_of_pieces(self, shards: Shards) -> None:
         sides = zip(shards.vocabularies, shards.word_counts(), strict=True)
@@ -105,18 +112,66 @@ class TextReader:
                 "Give --subwords pieces or --subwords words, or --subwords none to align them as they are."
             )
 
-    def _joiners(self) -> list[PieceJoiner]:
-        return [PieceJoiner(self.subwords == "pieces") for _ in range(2 * self._joins)]
+    def _sides(self, names: Sequence[str | None], tags: Callable[[], Languages]) -> list["_SideReader"]:
+        return [
+            _SideReader(self, name, partial(lambda side: tags()[side], n)) for n, name in enumerate(names)
+        ]
 
-    def _of(self, written: WrittenPairs) -> AlignerText:
-        kept = written if self.keeps_lines else None
-        if not (joiners := self._joiners()):
-            return AlignerText(Shards(written.bitext(self.is_shared)), written.languages, kept)
-        words = Bitext(
-            *(Corpus.from_lines(join(own)) for join, own in zip(joiners, written.sides, strict=True))
+    def _finished(self, sides: Sequence["_SideReader"]) -> AlignerText:
+        shards, languages = (
+            Shards([side.finished() for side in sides]),
+            (sides[0].language, sides[1].language),
         )
-        return self._with_pieces(Shards(words), joiners)._replace(written=kept)
+        written = (
+            WrittenPairs([side.written for side in sides], self.is_raw, languages)
+            if self.keeps_lines
+            else None
+        )
+        pieces = Pieces([side.joiner.sizes for side in sides]) if self.subwords == "pieces" else None
+        return AlignerText(shards, languages, written, pieces)
 
-    def _with_pieces(self, shards: Shards, joiners: Sequence[PieceJoiner]) -> AlignerText:
-        pieces = Pieces([each.sizes for each in joiners]) if self.subwords == "pieces" else None
-        return AlignerText(shards, pieces=pieces)
+
+class _SideReader:
+    """Takes one side's lines. The first of them tell their language, unless `tag` does by then."""
+
+    def __init__(self, reader: TextReader, name: str | None, tag: Callable[[], str | None]) -> None:
+        self._reader, self._name, self._tag, self._waiting = reader, name, tag, list[str]()
+        self.written, self.joiner = StoredLines(), PieceJoiner(reader.subwords == "pieces")
+        self.language: str | None = None
+        self._text: StoredText | None = None
+
+    def append(self, lines: list[str]) -> None:
+        self._waiting += lines
+        if self._reader.is_shared:
+            # All hosts take the same blocks, however their input arrives.
+            while len(self._waiting) >= (size := LINES_A_SHARE * hosts.count()):
+                self._store(size)
+        elif len(self._waiting) >= SAMPLE_LINES:
+            self._store(len(self._waiting))
+
+    def finished(self) -> StoredText:
+        return self._store(len(self._waiting)).finished()
+
+    def _store(self, count: int) -> StoredText:
+        reader, lines, self._waiting = self._reader, self._waiting[:count], self._waiting[count:]
+        if self._text is None:
+            numbering = self._numbering(lines)
+            self._text = StoredText(SharedNumbering(numbering) if reader.is_shared else numbering)
+        if reader.keeps_lines:
+            self.written.append(lines)
+            lines = lines if reader.is_raw else list(map(composed, lines))
+        lines = self.joiner(lines) if reader.joins else lines
+        step = len(lines) + 1 if reader.is_shared else _LINES_AT_ONCE
+        for start in range(0, len(lines) or 1, step):
+            self._text.append(lines[start : start + step])
+        return self._text
+
+    def _numbering(self, first_lines: list[str]) -> Numberer:
+        self.language = self._tag()
+        if not self._reader.is_raw:
+            return Numbering()
+        from jaxmt.text.raw.runs import TokenNumbering
+
+        if self._name:
+            self.language = chosen_language(self.language, first_lines, self._name)
+        return TokenNumbering(tokenizer_of(self.language), partial(aligner_word, language=self.language))

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TextIO
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.engine import AlignmentEngine
-from jaxmt.pipeline.align.written_pairs import chosen_language, first_named
+from jaxmt.pipeline.align.written_pairs import chosen_language
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import (
     Confidences,
@@ -22,7 +22,7 @@ from jaxmt.text.corpus import split_tokens
 from jaxmt.text.files import span_records
 from jaxmt.text.files.compression import plain_name
 from jaxmt.text.files.conll import Conll, is_conll_name
-from jaxmt.text.files.languages import Languages, language_of_file
+from jaxmt.text.files.languages import Languages, first_named, language_of_file
 from jaxmt.text.files.reader import (
     STANDARD_STREAM,
     display_name,

@@ -5,12 +5,13 @@ from typing import Any
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.aligner import Aligner, EncoderChoice, engine_of
-from jaxmt.pipeline.align.written_pairs import chosen_language, first_named, written_lines
+from jaxmt.pipeline.align.written_pairs import chosen_language, written_lines
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import Confidences, projected_labels, projected_spans, projected_tags
 from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.text.arguments import given_texts
 from jaxmt.text.corpus import split_tokens
+from jaxmt.text.files.languages import first_named
 from jaxmt.text.files.reader import require_equal_lengths
 from jaxmt.text.files.span_records import edges_of, moved
 

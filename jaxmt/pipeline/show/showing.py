@@ -12,7 +12,6 @@ from jaxmt.evaluate.links import weighted_links
 from jaxmt.pictures.alignment import Cell, LinkGrid
 from jaxmt.pictures.figures import Fact, Figure, alignment_figure, match_figure
 from jaxmt.pipeline.align.aligner import Aligner, Alignment, engine_of
-from jaxmt.pipeline.align.written_pairs import WrittenPairs
 from jaxmt.pipeline.show.chosen_lines import ChosenLines
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext
@@ -41,7 +40,8 @@ def alignment_figures(
     aligner, sides = Aligner.load(load) if load else None, [list(side.lines()) for side in pairs.sides]
     tokens = [[side.words(row) for row in range(len(pairs))] for side in pairs.sides]
     if aligner and (engine := engine_of(aligner)).is_raw:
-        written = WrittenPairs.of(sides, ("The source", "the target"), True, engine.languages)
+        written = engine.reader(keeps_lines=True).lines(sides).written
+        assert written is not None
         tokens = [[line.tokens for line in written.placed(side, range(len(pairs)))] for side in (0, 1)]
     grids = {
         number: LinkGrid(source, target, ()) for number, source, target in zip(numbers, *tokens, strict=True)

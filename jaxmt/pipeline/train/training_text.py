@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from jaxmt.pipeline.finishing import STAGE, Finisher
 from jaxmt.pipeline.stages import Stages
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.inline_codes import Codes
-from jaxmt.text.files.languages import Languages, language_code, language_of_file
-from jaxmt.text.joined_pairs import JoinedFile, bitext_of
+from jaxmt.text.files.languages import Languages, language_code
 from jaxmt.text.links import Links
 from jaxmt.text.markup.placeholder_links import placeholder_links
 from jaxmt.text.raw.preparation import Preparation, Side
@@ -91,16 +92,13 @@ def read_training_text(config: Config) -> TrainingText:
 
 def _read(config: Config, codes: Codes) -> tuple[Bitext, list[str], Languages]:
     """The corpus, what messages call its sides, and their languages if anything names them."""
-    corpus, tags = config.corpus, (config.source_lang, config.target_lang)
-    if corpus.pairs:
-        name = given_name(corpus.pairs)
-        pairs = JoinedFile(local_path(corpus.pairs), tags, name, keeps_tags=not config.tokenized)
-        names = [f"The source side of {name}", f"The target side of {name}"]
-        return bitext_of(pairs, codes), names, pairs.languages
-    assert corpus.source and corpus.target
-    names = [given_name(corpus.source), given_name(corpus.target)]
-    written = Bitext.read(local_path(corpus.source), local_path(corpus.target))
-    return written, names, (tags[0] or language_of_file(names[0]), tags[1] or language_of_file(names[1]))
+    corpus = config.corpus
+    given = [own or [] for own in (corpus.source, corpus.target, corpus.pairs)]
+    sources, targets, pairs = (list(map(local_path, own)) for own in given)
+    names = dict(zip([*sources, *targets, *pairs], map(given_name, chain(*given)), strict=True))
+    tags = config.source_lang, config.target_lang
+    files = CorpusFiles(sources, targets, pairs, tags, corpus.columns, corpus.skip_broken, names)
+    return files.bitext(not config.tokenized, codes), files.side_names, files.languages
 
 
 def _language(tag: str | None, text: Corpus, name: str, flag: str, tokenized: bool) -> str | None:

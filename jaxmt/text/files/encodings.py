@@ -14,6 +14,7 @@ from jaxmt.text.files.compression import first_bytes
 log = logging.getLogger(__name__)
 
 PARQUET_START = b"PAR1\x15"
+DAMAGE, _ESCAPED_BYTE = "\0", re.compile("[\udc80-\udcff]")
 _SAMPLE_BYTES = 1 << 14
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -58,8 +59,11 @@ def declared_encoding(head: bytes) -> str | None:
     return codecs.lookup(own).name if declared and is_encoding(own := declared[1].decode()) else None
 
 
-def decoded(chunks: Iterator[bytes], name: str, assumed: str | None) -> Iterator[str]:
-    """The text of a stream. `assumed` takes over at the first byte that is not UTF-8."""
+def decoded(chunks: Iterator[bytes], name: str, assumed: str | None, marks_damage: bool) -> Iterator[str]:
+    """The text of a stream. `assumed` takes over at the first byte that is not UTF-8.
+
+    If it `marks_damage`, a stray byte in UTF-8 is no error, and is read as `DAMAGE`.
+    """
     head = first_bytes(chunks, _shows_encoding)
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
@@ -87,6 +91,10 @@ def decoded(chunks: Iterator[bytes], name: str, assumed: str | None) -> Iterator
             log.info(f"{name} is not Unicode, and is read as {assumed}")
             encoding, is_settled, decoder = assumed, True, codecs.getincrementaldecoder(assumed)()
             text, bad = _attempt(decoder, data, is_last=not chunk)
+        if bad is not None and marks_damage and encoding == "utf-8":
+            decoder.errors = "surrogateescape"
+            text, bad = _ESCAPED_BYTE.sub(DAMAGE, _attempt(decoder, data, is_last=not chunk)[0]), None
+            decoder.errors = "strict"
         if bad is not None:
             problem = (
                 f"byte 0x{data[bad]:02x} is not {encoding} text. Check the --encoding."

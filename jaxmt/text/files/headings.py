@@ -8,6 +8,8 @@ from jaxmt.text.files.languages import Languages, closest_tag, known_language, l
 
 # For some columns: 0 for the source, 1 for the target, or a language.
 Headings = dict[int, int | str]
+# The user's choice of two columns or fields, each by its name or by its number from 1.
+Columns = tuple[str, str]
 
 _SIDES = dict.fromkeys(["source", "src", "original", "input", "quelle", "ausgangstext"], 0)
 _SIDES |= dict.fromkeys(["target", "tgt", "trg", "translation", "reference", "output", "ziel", "zieltext"], 1)
@@ -73,3 +75,29 @@ def named_columns(headings: Headings, languages: Languages, place: str) -> tuple
         )
     source, target = (others.pop(0) if column is None else column for column in chosen)
     return (source, target), (languages[0] or tags.get(source), languages[1] or tags.get(target))
+
+
+def parse_columns(given: str | Sequence[str | int]) -> Columns:
+    """Read `2,3`, `en,de`, or the same as a list."""
+    names = [
+        str(name).strip() for name in (given if isinstance(given, list | tuple) else str(given).split(","))
+    ]
+    if len(names) != 2 or names[0] == names[1] or not all(name.strip("0") for name in names):
+        raise InputError("Give two columns, source first, by their names or numbers from 1, such as 2,3.")
+    return names[0], names[1]
+
+
+def chosen_columns(columns: Columns, cells: Sequence[str], place: str) -> tuple[int, int]:
+    """The places of the chosen columns among a first row's cells, or a record's keys."""
+    names, found = [cell.strip().casefold() for cell in cells], []
+    for column in columns:
+        if column.isdecimal() and int(column) <= len(cells):
+            found.append(int(column) - 1)
+        elif not column.isdecimal() and column.casefold() in names:
+            found.append(names.index(column.casefold()))
+        else:
+            raise InputError(
+                f"{place}: there is no column {column} among {', '.join(repr(cell[:20]) for cell in cells)}. "
+                f"Give --columns two of these names, or two numbers up to {len(cells)}."
+            )
+    return found[0], found[1]

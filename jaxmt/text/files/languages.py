@@ -96,3 +96,9 @@ def language_of_file(name: str) -> str | None:
         if not re.fullmatch(r"\.[a-z]{2}-[a-z]{2}", suffix) and (code := known_language(suffix[1:])):
             return code
     return None
+
+
+def first_named(*choices: Languages) -> Languages:
+    """For each side, the language of the first choice that has one."""
+    source, target = (next(filter(None, side), None) for side in zip(*choices, strict=True))
+    return source, target

@@ -16,8 +16,9 @@ import numpy as np
 
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike
+from jaxmt.text.files.broken_lines import BrokenLines
 from jaxmt.text.files.compression import decompressed
-from jaxmt.text.files.encodings import count_line_ends, declared_encoding, decoded, is_encoding
+from jaxmt.text.files.encodings import DAMAGE, count_line_ends, declared_encoding, decoded, is_encoding
 
 STANDARD_STREAM = "-"
 MAX_LINE_CHARACTERS = 2_000_000
@@ -60,12 +61,14 @@ def composed(line: str) -> str:
 
 def read_lines(path: PathLike, compose: bool = True) -> list[str]:
     """All lines, without their ends. A file that names other files is not to be composed."""
-    return list(chain.from_iterable(line_blocks(read_text(path), display_name(path), compose)))
+    return list(chain.from_iterable(read_blocks(path, compose)))
 
 
-def read_blocks(path: PathLike) -> Iterator[list[str]]:
+def read_blocks(path: PathLike, compose: bool = True, skips_broken: bool = False) -> Iterator[list[str]]:
     """The lines in blocks. A block never waits for more input, so a typed line is a block at once."""
-    return line_blocks(read_text(path), display_name(path))
+    name, broken = display_name(path), BrokenLines(skips_broken)
+    yield from line_blocks(text_of(read_bytes(path), name, skips_broken), name, compose, broken)
+    broken.warn()
 
 
 def read_text(path: PathLike) -> Iterator[str]:
@@ -78,8 +81,8 @@ def read_bytes(path: PathLike) -> Iterator[bytes]:
     return decompressed(_chunks(path), display_name(path), _BLOCK_BYTES)
 
 
-def text_of(chunks: Iterator[bytes], name: str) -> Iterator[str]:
-    pieces = filter(None, decoded(chunks, name, _assumed_encodings[-1]))
+def text_of(chunks: Iterator[bytes], name: str, marks_damage: bool = False) -> Iterator[str]:
+    pieces = filter(None, decoded(chunks, name, _assumed_encodings[-1], marks_damage))
     yield next(pieces, "").removeprefix(_BYTE_ORDER_MARK)
     yield from pieces
 
@@ -108,10 +111,16 @@ def read_utf8_blocks(path: PathLike) -> Iterator[tuple[int, bytes]]:
         lines_before += count_line_ends(block)
 
 
-def line_blocks(pieces: Iterator[str], name: str, compose: bool = True) -> Iterator[list[str]]:
+def line_blocks(
+    pieces: Iterator[str], name: str, compose: bool = True, broken: BrokenLines | None = None
+) -> Iterator[list[str]]:
     lines_before = 0
     for text in _whole_lines(pieces, name, lambda: lines_before):  # noqa: B023
         lines = _tidy(text, compose)
+        if broken and DAMAGE in text:
+            for at in [at for at, line in enumerate(lines) if DAMAGE in line]:
+                broken.add(InputError.at(name, lines_before + at + 1, "a byte is not UTF-8 text."))
+                lines[at] = ""
         lines_before += len(lines)
         yield lines
 
@@ -138,14 +147,14 @@ def _whole_lines(pieces: Iterator[str], name: str, lines_before: Callable[[], in
         yield (rest.removesuffix("\r").replace("\r", "\n") if is_first else rest) + "\n"
 
 
-def require_equal_lengths(*inputs: tuple[object, int]) -> None:
+def require_equal_lengths(*inputs: tuple[object, int], advice: str = "") -> None:
     """Check that inputs, given as (name, number of lines), can be paired line by line."""
     first_name, first_count = inputs[0]
     for name, count in inputs[1:]:
         if count != first_count:
             raise InputError(
                 f"{first_name} has {first_count:,} lines but {name} has {count:,}. Line N of one must "
-                "belong to line N of the other: look for a missing, split or extra line."
+                f"belong to line N of the other: look for a missing, split or extra line.{advice}"
             )
 
 

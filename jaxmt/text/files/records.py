@@ -3,12 +3,13 @@
 import json
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any
 
 from jaxmt.errors import InputError
-from jaxmt.text.files.headings import headings_of, named_columns
+from jaxmt.text.files.broken_lines import BrokenLines
+from jaxmt.text.files.headings import Columns, chosen_columns, headings_of, named_columns
 from jaxmt.text.files.inline_codes import one_line
 from jaxmt.text.files.languages import Languages, known_language
 from jaxmt.text.files.reader import line_blocks
@@ -39,7 +40,7 @@ def is_json(start: str) -> bool:
     return _START.match(start) is not None
 
 
-def json_records(pieces: Iterator[str], name: str) -> Iterator[Records]:
+def json_records(pieces: Iterator[str], name: str, broken: BrokenLines) -> Iterator[Records]:
     """A record on each line, or one array of all."""
     first = next(pieces, "")
     if _ARRAY_OF_RECORDS.match(first):
@@ -51,7 +52,8 @@ def json_records(pieces: Iterator[str], name: str) -> Iterator[Records]:
             try:
                 records.append((number, _DECODER.decode(line.lstrip("\ufeff")) if line.strip() else None))
             except (ValueError, RecursionError) as error:
-                raise _not_json(name, number, error) from None
+                broken.add(_not_json(name, number, error))
+                records.append((number, {}))
         # Empty lines count only if a record follows.
         end = next((at for at in range(len(records), 0, -1) if records[at - 1][1] is not None), 0)
         yield records[:end]
@@ -93,9 +95,16 @@ class RecordReader:
     `place` is what their numbers count.
     """
 
-    def __init__(self, name: str, languages: Languages, place: str = "line") -> None:
+    def __init__(
+        self,
+        name: str,
+        languages: Languages,
+        chosen: Columns | None,
+        broken: BrokenLines,
+        place: str = "line",
+    ) -> None:
         self._name, self.languages, self._place = name, languages, place
-        self._damaged = Tally()
+        self._chosen, self._broken, self._damaged = chosen, broken, Tally()
 
     def blocks(self, blocks: Iterator[Records]) -> Iterator[Block]:
         first: Records = []
@@ -107,20 +116,20 @@ class RecordReader:
         blocks, total = chain([first], blocks), 0
         inner = record.get("translation") if isinstance(record, dict) else None
         sides = headings_of(list(inner)) if isinstance(inner, dict) and "language" not in inner else None
-        if sides and {0, 1} <= set(sides.values()):
+        is_chosen_within = isinstance(inner, dict) and self._chosen and set(self._chosen) <= set(inner)
+        if is_chosen_within or (not self._chosen and sides and {0, 1} <= set(sides.values())):
             record, inner = inner, None
             blocks = ([(number, _inner(each)) for number, each in records] for records in blocks)
-        if isinstance(inner, dict):
+        if isinstance(inner, dict) and not self._chosen:
             units = UnitReader(self._name, self.languages, self._place)
             order = list(self._unit(number, record, []).texts)
-            for block in units.blocks([self._unit(*each, order) for each in records] for records in blocks):
-                total += len(block[0])
+            for block in units.blocks(self._each(self._unit, records, order) for records in blocks):
+                total, self.languages = total + len(block[0]), units.languages
                 yield block
-            self.languages = units.languages
         else:
             fields, partial = self._fields(number, [] if record is None else record), Tally()
             for records in filter(None, blocks):
-                pairs = [self._pair(number, record, fields) for number, record in records]
+                pairs = list(self._each(self._pair, records, fields))
                 for (number, _), pair in zip(records, pairs, strict=True):
                     if not all(pair):
                         partial.add(number)
@@ -129,6 +138,15 @@ class RecordReader:
             partial.warn(self._name, total, "records lack a side, which is left empty", self._place)
         what = "records have a NUL or half a surrogate pair, which is read as U+FFFD"
         self._damaged.warn(self._name, total, what, self._place)
+
+    def _each(self, read: Callable[[int, Any, Any], Any], records: Records, layout: Any) -> Iterator[Any]:
+        """Read the records, and a broken one as if it were empty."""
+        for number, record in records:
+            try:
+                yield read(number, record, layout)
+            except InputError as error:
+                self._broken.add(error)
+                yield read(number, None, layout)
 
     def _error(self, number: int, problem: str) -> InputError:
         return InputError(f"{self._name}, {self._place} {number}: {problem}")
@@ -154,6 +172,13 @@ class RecordReader:
         return keys <= 2 or key in self.languages or bool(_LANGUAGE_TAG.fullmatch(key) or known_language(key))
 
     def _fields(self, number: int, record: Any) -> tuple[Any, Any]:
+        if self._chosen and record and isinstance(record, list | dict):
+            columns = chosen_columns(
+                self._chosen, list(map(str, record)), f"{self._name}, {self._place} {number}"
+            )
+            return (
+                columns if isinstance(record, list) else (list(record)[columns[0]], list(record)[columns[1]])
+            )
         if isinstance(record, list):
             return 0, 1
         if not isinstance(record, dict):
@@ -172,7 +197,7 @@ class RecordReader:
             raise self._error(
                 number,
                 f"the fields {', '.join(record)} do not say which is the source and which the target. "
-                "Name two of them `source` and `target`, or by their languages.",
+                "Name two of them `source` and `target`, or by their languages, or use --columns.",
             )
         log.info(f"{self._name}: the pairs go from {source!r} to {target!r}")
         return source, target
@@ -180,8 +205,10 @@ class RecordReader:
     def _pair(self, number: int, record: Any, fields: tuple[Any, Any]) -> list[str]:
         if not record:
             return ["", ""]
-        if fields == (0, 1):
-            if not isinstance(record, list) or len(record) != 2:
+        if isinstance(fields[0], int):
+            if not isinstance(record, list) or (
+                len(record) <= max(fields) if self._chosen else len(record) != 2
+            ):
                 raise self._error(
                     number, 'expected ["source", "target"]. Give two texts, or name the fields.'
                 )

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from jaxmt.errors import InputError
-from jaxmt.text.files.headings import headings_of, named_columns
-from jaxmt.text.files.languages import Languages
+from jaxmt.text.files.broken_lines import BrokenLines
+from jaxmt.text.files.headings import Columns, chosen_columns, headings_of, named_columns
+from jaxmt.text.files.languages import Languages, known_language
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +57,11 @@ def _is_quoted_tsv(lines: Sequence[str]) -> bool:
 class TableReader:
     """Pair N is row N after the header. An empty row is an empty pair."""
 
-    def __init__(self, name: str, delimiter: str, languages: Languages) -> None:
+    def __init__(
+        self, name: str, delimiter: str, languages: Languages, chosen: Columns | None, broken: BrokenLines
+    ) -> None:
         self._name, self._delimiter, self.languages = name, delimiter, languages
+        self._chosen, self._broken = chosen, broken
         self._columns, self._width = (0, 1), 0
 
     def blocks(self, blocks: Iterator[list[str]]) -> Iterator[tuple[list[str], list[str]]]:
@@ -73,10 +77,11 @@ class TableReader:
                 if len(cells) != self._width:
                     try:
                         cells = self._fitted(number, cells)
-                    except InputError:
-                        if sources:
+                    except InputError as error:
+                        if sources and not self._broken.are_skipped:
                             yield sources, targets
-                        raise
+                        self._broken.add(error)
+                        cells = [""] * self._width
                 sources.append(cells[source])
                 targets.append(cells[target])
             if sources:
@@ -89,48 +94,74 @@ class TableReader:
             before += len(lines)
 
     def _quoted_rows(self, blocks: Iterator[list[str]]) -> Iterator[Rows]:
-        waiting: deque[str] = deque()
+        waiting, taken = deque[str](), list[str]()
 
         def lines() -> Iterator[str]:
-            for block in blocks:
+            for block in chain([[]], blocks):
                 waiting.extend(block)
                 while waiting:
-                    yield waiting.popleft().replace("\r", " ").rstrip(" ") + "\n"
+                    taken.append(waiting.popleft())
+                    yield taken[-1].replace("\r", " ").rstrip(" ") + "\n"
 
-        reader = csv.reader(lines(), delimiter=self._delimiter, skipinitialspace=True, strict=True)
-        rows: Rows = []
-        start = 1
-        try:
-            for cells in reader:
-                rows.append((start, [cell.replace("\n", " ") for cell in cells]))
-                start = reader.line_num + 1
-                if not waiting:
-                    yield rows
-                    rows = []
-        except csv.Error:
-            problem = 'a quoted cell is not closed where it ends. Write a " inside a quoted cell as "".'
-            raise InputError.at(self._name, start, problem) from None
+        reader, rows, start = None, Rows(), 1
+        while True:
+            reader = reader or csv.reader(
+                lines(), delimiter=self._delimiter, skipinitialspace=True, strict=True
+            )
+            try:
+                cells = next(reader)
+            except StopIteration:
+                return
+            except csv.Error:
+                problem = 'a quoted cell is not closed where it ends. Write a " inside a quoted cell as "".'
+                self._broken.add(InputError.at(self._name, start, problem))
+                # The lines that the open cell has swallowed are read again.
+                waiting.extendleft(reversed(taken[1:]))
+                reader, cells, taken[1:] = None, [], []
+            rows.append((start, [cell.replace("\n", " ") for cell in cells]))
+            start += len(taken)
+            taken.clear()
+            if not waiting:
+                yield rows
+                rows = []
 
     def _after_header(self, rows: Rows) -> Rows:
         """Settles the columns. Titles and comments above a header are left out with it."""
         filled = ([n for n, cell in enumerate(cells) if cell.strip()] for _, cells in rows)
         at, columns = next(((at, used) for at, used in enumerate(filled) if len(used) > 1), (0, []))
         number, cells = rows[at]
-        if headings := headings_of(cells):
-            place = f"{self._name}, line {number}"
-            self._columns, self.languages = named_columns(headings, self.languages, place)
-            self._width = len(cells)
+        place, headings = f"{self._name}, line {number}", headings_of(cells)
+        if self._chosen:
+            self._columns, self._width = chosen_columns(self._chosen, cells, place), len(cells)
+            if not headings and all(column.isdecimal() for column in self._chosen):
+                return rows
+            own = [cells[n].strip() if known_language(cells[n]) else None for n in self._columns]
+            self.languages = self.languages[0] or own[0], self.languages[1] or own[1]
+        elif headings:
+            (self._columns, self.languages), self._width = (
+                named_columns(headings, self.languages, place),
+                len(cells),
+            )
+        if self._width:
             source, target = (cells[column].strip() for column in self._columns)
             log.info(f"{self._name}: line {number} is a header; the pairs go from {source!r} to {target!r}")
             return rows[at + 1 :]
         if len(columns) > 2:
-            columns = [column for column in columns if not _NUMBER.fullmatch(cells[column])]
+            # A first sentence may be a number too.
+            sample = [own for _, own in rows[at : at + _SAMPLE_LINES] if len(own) == len(cells)]
+            texts = [n for n in columns if not _NUMBER.fullmatch(cells[n])]
+            if len(texts) < 2:
+                texts = [
+                    n for n in columns if any(own[n] and not _NUMBER.fullmatch(own[n]) for own in sample)
+                ]
+            columns = texts
             if len(columns) != 2:
                 raise InputError.at(
                     self._name,
                     number,
                     f"expected two columns of text, found {len(columns)}. Name two of them `source` and "
-                    "`target` in a header line, or quote the cells that hold the delimiter.",
+                    "`target` in a header line, choose two with --columns, or quote the cells that hold the "
+                    "delimiter.",
                 )
             log.info(f"{self._name}: the pairs are in columns {columns[0] + 1} and {columns[1] + 1}")
         if columns:
@@ -154,5 +185,5 @@ class TableReader:
             self._name,
             number,
             f"expected {expected}, found {len(cells) - 1 or 'none'} in {self._delimiter.join(cells)[:60]!r}. "
-            "Mend the line, or give the two sides as two files.",
+            "Mend the line, give the two sides as two files, or pass over such lines with --skip-broken.",
         )

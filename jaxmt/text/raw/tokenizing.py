@@ -5,7 +5,7 @@ spaces is cut only once. Placeholders are tokens, even if they hold spaces, and 
 """
 
 import logging
-from array import array
+import re
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from itertools import accumulate, chain, pairwise
@@ -14,15 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import regex
 
-from jaxmt.arrays.ragged import Ragged, offsets_of
-from jaxmt.arrays.sorting import number_distinct
 from jaxmt.errors import InputError
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.markup.entities import ENTITY, is_sign
-from jaxmt.text.markup.placeholders import SIGN_OF_MARKUP
-from jaxmt.text.markup.segments import Segment, separating_offsets, token_boundaries
+from jaxmt.text.markup.placeholders import PLACEHOLDER, SIGN_OF_MARKUP
+from jaxmt.text.markup.segments import Segment, token_boundaries
 from jaxmt.text.markup.tags import Untagged, untagged
 from jaxmt.text.raw.normalizing import plain
+from jaxmt.text.raw.runs import RunCutter
 from jaxmt.text.vocabulary import Vocabulary
 
 log = logging.getLogger(__name__)
@@ -53,6 +52,14 @@ _KEPT_APOSTROPHES: dict[str | None, Any] = {
     "it": None,
 }
 _LETTERS = regex.compile(r"\p{L}{3,}")
+_PLAIN_WORD, _ANY_WORD = re.compile(r"(\w{3,})"), "þqð"
+_ALIKE_DIGITS = str.maketrans("123456789", "0" * 9)
+# Latin, Greek and Cyrillic letters, with the punctuation of prose.
+_PLAIN_RUN = re.compile(
+    r"(?!.*(?:[wW]{3}\.|O['’]))[A-Za-zÀ-ÖØ-öø-ɏΆΈ-ΊΌΎ-ΡΣ-ώЀ-ҁẠ-ỹ.,;:!?¿¡'’\"“”„«»()\[\]…–—-]{1,100}"
+)
+# Markup with one of these may go on beyond a space.
+_REACHES_FURTHER = re.compile(r"[<{`\\]")
 # Moses's tables of letters lack some scripts' marks, and would cut words at them.
 _UNLISTED_LETTER = regex.compile(r"(?V1)[\p{M}\u200c\u200d[[\p{L}\p{N}]--[\x00-\u052f]]]")
 _CLINGS = regex.compile(r"(?<=\u200d)|[\p{M}\u200c\u200d\p{Emoji_Modifier}]")
@@ -78,29 +85,20 @@ class Tokenizer:
     def __init__(self, language: str | None, markup: bool = True) -> None:
         self.language, self.markup = language, markup
         self._cuts = lru_cache(1 << 16)(self._cuts_of)
+        self._spaced = lru_cache(1 << 16)(self._spaced_at_cuts)
         self._placed = lru_cache(1 << 16)(self._placed_in)
 
     def split(self, text: Corpus) -> Tokens:
         """From text that has been cut at spaces only."""
-        is_sign = [self.markup and bool(SIGN_OF_MARKUP.search(word)) for word in text.vocabulary.words]
-        is_marked = text.sentences.with_values(np.array(is_sign, bool)[text.sentences.values]).sums() > 0
-        if not is_marked.any():
-            return self._split_runs(text)
-        plain_rows, marked_rows = np.flatnonzero(~is_marked), np.flatnonzero(is_marked)
-        unmarked = self._split_runs(text.take(plain_rows))
-        ids = {word: number for number, word in enumerate(unmarked.text.vocabulary.words)}
-        values, is_glued, lengths = array("i"), array("b"), array("q")
-        for row in marked_rows.tolist():
-            segment = self.segment(" ".join(text.words(row)))
-            apart = {0, *separating_offsets(segment.tags)}
-            touching = set(segment.ends) - apart
-            values.extend(ids.setdefault(token, len(ids)) for token in segment.tokens)
-            is_glued.extend(start in touching for start in segment.starts)
-            lengths.append(len(segment.tokens))
-        order = np.argsort(np.concatenate([plain_rows, marked_rows]))
-        rows = Ragged.concatenate([unmarked.text.sentences, Ragged.from_lengths(np.array(values), lengths)])
-        glue = rows.with_values(np.concatenate([unmarked.is_glued, np.array(is_glued, bool)]))
-        return Tokens(Corpus(rows.take(order), Vocabulary(ids)), glue.take(order).values)
+        cutter = RunCutter(self)
+        sentences, is_glued = cutter.tokens(text.sentences, text.vocabulary.words)
+        return Tokens(Corpus(sentences, Vocabulary(cutter.ids)), is_glued)
+
+    def may_be_markup(self, run: str) -> bool:
+        """Whether a line with this run has to be cut as a whole."""
+        if not self.markup or run.isalnum() or not SIGN_OF_MARKUP.search(run):
+            return False
+        return bool(_REACHES_FURTHER.search(run) or ENTITY.search(run) or PLACEHOLDER.search(run))
 
     def segment(self, line: str) -> Segment:
         """One line's tags, and its tokens with their places."""
@@ -136,35 +134,31 @@ class Tokenizer:
     def _placed_in(self, run: str, ends_line: bool) -> list[tuple[str, int, int]]:
         """A run's tokens, with their starts and ends. Invisible characters are in no token."""
         placed, end = [], 0
-        for token in chain.from_iterable(self._run(run, ends_line)):
+        for token in chain.from_iterable(self.cut_run(run, ends_line)):
             start = end = run.index(token[0], end)
             for character in token:
                 end = run.index(character, end) + 1
             placed.append((token, start, end))
         return placed
 
-    def _split_runs(self, text: Corpus) -> Tokens:
-        rows = text.sentences
-        keys = 2 * rows.values.astype(np.int64)
-        keys[rows.offsets[1:][rows.lengths > 0] - 1] += 1
-        first, kinds = number_distinct(keys)
-        cut = [self._run(text.vocabulary[key // 2], bool(key % 2)) for key in keys[first].tolist()]
-        words = [token for run in cut for piece in run for token in piece]
-        is_glued = np.array([n > 0 for run in cut for piece in run for n in range(len(piece))], bool)
-        vocabulary = Vocabulary(dict.fromkeys(words))
-        found = Ragged.from_lengths(np.arange(len(words)), [sum(map(len, run)) for run in cut]).take(kinds)
-        sentences = Ragged(vocabulary.ids(words)[found.values], offsets_of(found.lengths)[rows.offsets])
-        return Tokens(Corpus(sentences, vocabulary), is_glued[found.values])
-
-    def _run(self, run: str, ends_line: bool) -> list[list[str]]:
+    def cut_run(self, run: str, ends_line: bool) -> list[list[str]]:
         """The tokens of each piece. There are several if the run has spaces other than ASCII's."""
         if run.isalnum() and (run.isascii() or self.language not in SEGMENTED_LANGUAGES):
             return [[run]]
-        pieces = [self._piece(piece) for piece in _SPACE.split(_INVISIBLE.sub("", run)) if piece]
+        parts = _PLAIN_WORD.split(run) if _PLAIN_RUN.fullmatch(run) else []
+        if parts and not ("." in run and not self._abbreviations.isdisjoint(parts[1::2])):
+            # Words with their punctuation are most runs, and few differ in what stands around the words.
+            parts[::2] = self._spaced(*parts[::2])
+            pieces = ["".join(parts).split(" ")]
+        else:
+            pieces = [self._piece(piece) for piece in _SPACE.split(_INVISIBLE.sub("", run)) if piece]
         # Moses takes `I.` and `12.` for abbreviations, but at the end of a line the stop is the sentence's.
         if ends_line and pieces and (last := pieces[-1][-1]).endswith(".") and last[:-1].isalnum():
             pieces[-1][-1:] = last[:-1], "."
         return pieces
+
+    def _spaced_at_cuts(self, *around_words: str) -> list[str]:
+        return " ".join(self._piece(_ANY_WORD.join(around_words))).split(_ANY_WORD)
 
     def _piece(self, piece: str) -> list[str]:
         tokens: list[str] = []
@@ -195,6 +189,7 @@ class Tokenizer:
         part = _UNLISTED_LETTER.sub("q", _UNBROKEN.sub(lambda found: "q" * len(found[0]), part))
         if apostrophe := _KEPT_APOSTROPHES.get(self.language, _INNER_APOSTROPHE):
             part = apostrophe.sub("q", part)
+        part = part if "." in part else part.translate(_ALIKE_DIGITS)
         # Moses is slow. Abbreviations apart, words of one length are alike to it, and so share their cuts.
         abbreviations = self._abbreviations if "." in part else ()
         return _LETTERS.sub(lambda run: run[0] if run[0] in abbreviations else "q" * len(run[0]), part)
