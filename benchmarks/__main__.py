@@ -24,6 +24,8 @@ _MODULES: list[str] = [
     "adaptation",
     "methods",
     "raw_text",
+    "documents",
+    "cleaning",
 ]
 
 

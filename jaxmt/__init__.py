@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from jaxmt.ebmt.memory.translation_memory import TranslationMemory
     from jaxmt.lm.for_kernels import read_ngram_model
     from jaxmt.pipeline.align.aligner import Aligner, Alignment
+    from jaxmt.pipeline.corpus.cleaning import Verdict, clean
+    from jaxmt.pipeline.corpus.documents import SentenceGroup, align_sentences
     from jaxmt.pipeline.project.projector import Projector
     from jaxmt.pipeline.train.training import train
     from jaxmt.pipeline.translate.engine import Translation
@@ -24,9 +26,13 @@ _HOMES = {
     "Alignment": "jaxmt.pipeline.align.aligner",
     "Match": "jaxmt.ebmt.memory.matches",
     "Projector": "jaxmt.pipeline.project.projector",
+    "SentenceGroup": "jaxmt.pipeline.corpus.documents",
     "Translation": "jaxmt.pipeline.translate.engine",
     "TranslationMemory": "jaxmt.ebmt.memory.translation_memory",
     "Translator": "jaxmt.pipeline.translate.translator",
+    "Verdict": "jaxmt.pipeline.corpus.cleaning",
+    "align_sentences": "jaxmt.pipeline.corpus.documents",
+    "clean": "jaxmt.pipeline.corpus.cleaning",
     "read_ngram_model": "jaxmt.lm.for_kernels",
     "train": "jaxmt.pipeline.train.training",
 }
@@ -37,9 +43,13 @@ __all__ = [
     "InputError",
     "Match",
     "Projector",
+    "SentenceGroup",
     "Translation",
     "TranslationMemory",
     "Translator",
+    "Verdict",
+    "align_sentences",
+    "clean",
     "read_ngram_model",
     "train",
 ]

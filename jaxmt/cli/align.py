@@ -192,7 +192,9 @@ def align(
             writer.lexicons(lexicon_format, has_text=True)
             is_swapped = False
             for text in reader.arriving(files):
-                is_swapped = is_swapped or warn_if_swapped(aligner.model.lexicon, text.shards)
+                is_swapped = is_swapped or warn_if_swapped(
+                    aligner.model.lexicon, text.shards.vocabularies, text.shards.word_counts()
+                )
                 with quietly():
                     writer.links(text, CorpusAligner(text.shards))
             return
@@ -204,7 +206,7 @@ def align(
         if trains:
             aligner.fit(text, corpus, PairLimits(max_length, max_ratio), known, resume)
         else:
-            warn_if_swapped(aligner.model.lexicon, text.shards)
+            warn_if_swapped(aligner.model.lexicon, text.shards.vocabularies, text.shards.word_counts())
         # What belongs to the model comes first, so that a closed pipe loses none of it.
         if save is not None:
             aligner.save(save)

@@ -8,6 +8,8 @@ import typer
 
 from jaxmt.cli import (
     align,
+    align_sentences,
+    clean,
     compare,
     compile,
     decode,
@@ -38,6 +40,8 @@ _COMMANDS: list[tuple[Callable[..., None], str]] = [
     (evaluate.evaluate, "encoding"),
     (compare.compare, "encoding"),
     (align.align, "encoding device hosts memory timings"),
+    (align_sentences.align_sentences, "encoding device memory timings"),
+    (clean.clean, "encoding device memory timings"),
     (project.project, "encoding device memory timings"),
     (symmetrize.symmetrize, "encoding"),
     (match.match, "encoding device"),
@@ -49,7 +53,7 @@ _COMMANDS: list[tuple[Callable[..., None], str]] = [
 ]
 for command, flags in _COMMANDS:
     name, kind = command.__module__.rpartition(".")[2], LmplzCommand if command is lm.lm else None
-    app.command(name, cls=kind)(with_shared_flags(command, flags.split()))
+    app.command(name.replace("_", "-"), cls=kind)(with_shared_flags(command, flags.split()))
 
 
 def _print_version(wanted: bool) -> None:

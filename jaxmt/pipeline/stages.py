@@ -19,11 +19,11 @@ from jaxmt.text.files.reader import STANDARD_STREAM, display_name, read_blocks
 log = logging.getLogger(__name__)
 
 # The folders of source that a stage never runs, so that work on a decoder does not repeat the alignment.
-_DECODING = ("decode", "ebmt", "formats")
+_NO_STAGE_RUNS = ("decode", "ebmt", "formats", "sentences", "cleaning")
 _UNUSED_SOURCE = {
-    "LM": (*_DECODING, "search", "rules", "align", "encoder"),
-    "links": (*_DECODING, "search", "rules"),
-    **dict.fromkeys(["phrases", "rules", "blocks"], _DECODING),
+    "LM": (*_NO_STAGE_RUNS, "search", "rules", "align", "encoder"),
+    "links": (*_NO_STAGE_RUNS, "search", "rules"),
+    **dict.fromkeys(["phrases", "rules", "blocks"], _NO_STAGE_RUNS),
 }
 # Its sums differ in their last bits between devices and releases, and a model rests only on its links.
 _ALIGNER = "links/aligner/"

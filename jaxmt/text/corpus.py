@@ -11,7 +11,7 @@ from jaxmt.runtime.chunking import word_counts
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_text
 from jaxmt.text.files.reader import read_blocks
-from jaxmt.text.numbering import Numbering
+from jaxmt.text.numbering import Numberer, Numbering
 from jaxmt.text.vocabulary import Vocabulary
 
 _BLOCK_LINES = 10_000
@@ -99,8 +99,8 @@ class Corpus:
 class GrowingCorpus:
     """A corpus that is still being read."""
 
-    def __init__(self) -> None:
-        self._numbering, self._parts = Numbering(), [Ragged.from_lists([])]
+    def __init__(self, numbering: Numberer | None = None) -> None:
+        self._numbering, self._parts = numbering or Numbering(), [Ragged.from_lists([])]
 
     def append(self, lines: Sequence[str]) -> None:
         self._parts.append(self._numbering.number(lines))

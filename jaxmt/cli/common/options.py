@@ -77,6 +77,16 @@ Columns = Annotated[
     str | None,
     Option(metavar="A,B", help="The source's and the target's column of a table: names, or numbers from 1."),
 ]
+PairOutputs = Annotated[
+    list[str] | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="The pairs: as .csv, .jsonl, .json, .parquet, .tmx, .xlf or .po, and else with tabs. Give it "
+        "twice for a file of each side. Default: standard output.",
+    ),
+]
 SkipBroken = Annotated[
     bool, Option("--skip-broken", help="Count the lines that cannot be read, and take them as empty.")
 ]

@@ -171,7 +171,7 @@ class Aligner:
         text = self._read(source, target)
         corpus, model = CorpusAligner(text.shards, self._engine.trees(trees)), self._engine.model
         settings = self._engine.settings.updated(symmetrize=symmetrize, threshold=threshold, encoder=encoder)
-        warn_if_swapped(model.lexicon, text.shards)
+        warn_if_swapped(model.lexicon, text.shards.vocabularies, text.shards.word_counts())
         how = decoding_of(settings, model, with_probabilities=True, with_posteriors=True)
         parts = replace(self._engine, settings=settings).decode(corpus, how)
         return [one for part in parts for one in _alignments(part, text)]

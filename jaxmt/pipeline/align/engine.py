@@ -82,7 +82,7 @@ class AlignmentEngine:
         earlier, reader = self.model if resume else None, self.reader(known.subwords)
         priors = None if known.priors is None else prior_counts(known.priors, text.shards, reader.entries)
         if earlier is not None:
-            warn_if_swapped(earlier.lexicon, text.shards)
+            warn_if_swapped(earlier.lexicon, text.shards.vocabularies, text.shards.word_counts())
         self.trained = fit(corpus, self.settings, limits, priors, earlier, known.gold_lines(text, reader))
 
     def decode(self, corpus: CorpusAligner, how: Decoding, lines_before: int = 0) -> Iterator[Aligned]:

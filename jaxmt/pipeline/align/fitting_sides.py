@@ -66,12 +66,14 @@ def _word_pairs(pairs: Bitext, counts: np.ndarray) -> Lexicon:
     return Lexicon.from_entries(list(zip(source, target, shares.tolist(), strict=True)))
 
 
-def warn_if_swapped(lexicon: Lexicon, shards: Shards) -> bool:
+def warn_if_swapped(
+    lexicon: Lexicon, vocabularies: Sequence[Vocabulary], counts: Sequence[np.ndarray]
+) -> bool:
     """Warn if each side's words are much likelier in the aligner's other language. Returns whether so."""
-    counts, sides = shards.word_counts(), lexicon.sides
+    sides = lexicon.sides
     gains = [
         own @ (_log_unigrams(sides[1 - n], words) - _log_unigrams(sides[n], words))
-        for n, (words, own) in enumerate(zip(shards.vocabularies, counts, strict=True))
+        for n, (words, own) in enumerate(zip(vocabularies, counts, strict=True))
     ]
     least = max(_TELLING_GAIN, _TELLING_GAIN_A_WORD * sum(own.sum() for own in counts))
     if is_swapped := min(gains) > 0 and sum(gains) > least:

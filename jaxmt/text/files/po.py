@@ -125,7 +125,7 @@ class PoCatalog:
         marked: dict[int, tuple[int, int, str]] = {}
         for number, message in sorted(translations.items()):
             entry, form, syntax = self._gaps[number]
-            strings = _quoted(syntax.text(message), end_of_line)
+            strings = quoted(syntax.text(message), end_of_line)
             if form < len(entry.targets):
                 edits.append((*entry.targets[form][1:], strings))
             else:
@@ -241,7 +241,7 @@ def _unescaped(escape: re.Match[str]) -> str:
         return data.decode("latin-1")
 
 
-def _quoted(text: str, end_of_line: str) -> str:
+def quoted(text: str, end_of_line: str) -> str:
     """As gettext's tools lay it out: a text of several lines starts with an empty string."""
     lines = re.findall(r"[^\n]*\n|[^\n]+", text)
     return end_of_line.join(f'"{line.translate(_ESCAPES)}"' for line in [""] * (len(lines) != 1) + lines)

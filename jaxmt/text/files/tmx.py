@@ -43,16 +43,22 @@ def _texts(unit: Element, name: str, keeps_tags: bool) -> dict[str, str]:
     return texts
 
 
-def tmx_lines(pairs: Iterable[Iterable[str]], languages: Languages) -> Iterator[str]:
-    """TMX 1.4. A language that is not known gets a code that ISO 639 keeps for private use."""
-    from importlib.metadata import version
-
-    tags = [escape(tag or default) for tag, default in zip(languages, _UNDETERMINED, strict=True)]
+def language_tags(languages: Languages) -> list[str]:
+    """A language that is not known gets a code that ISO 639 keeps for private use."""
+    tags = [tag or default for tag, default in zip(languages, _UNDETERMINED, strict=True)]
     if None in languages:
         log.warning(
             f"A language is not known, so the file says {' and '.join(tags)}. Name both with --source-lang "
             "and --target-lang."
         )
+    return tags
+
+
+def tmx_lines(pairs: Iterable[Iterable[str]], languages: Languages) -> Iterator[str]:
+    """TMX 1.4. After its two sides, a pair may have a confidence."""
+    from importlib.metadata import version
+
+    tags = list(map(escape, language_tags(languages)))
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<tmx version="1.4">'
     yield (
@@ -61,9 +67,10 @@ def tmx_lines(pairs: Iterable[Iterable[str]], languages: Languages) -> Iterator[
     )
     yield "  <body>"
     replaced = 0
-    for pair in pairs:
+    for source, target, *confidence in pairs:
         yield "    <tu>"
-        for tag, side in zip(tags, pair, strict=True):
+        yield from (f'      <prop type="x-confidence">{each}</prop>' for each in confidence)
+        for tag, side in zip(tags, (source, target), strict=True):
             text, count = NOT_XML.subn("\ufffd", tmx_of(side) or escaped(side))
             replaced += count
             yield f'      <tuv xml:lang="{tag}"><seg>{text}</seg></tuv>'

@@ -1,0 +1,1 @@
+"""From documents and noisy pairs to a corpus."""
