@@ -33,7 +33,12 @@ _FRENCH = ("europarl-large-fr-en/tune.fr", "europarl-large-fr-en/tune.en")
 _GERMAN = ("multi30k-de-en/raw/tune.de.gz", "multi30k-de-en/raw/tune.en.gz")
 CORPORA = {
     "Multi30k": Source("multi30k-de-en/raw/{part}.{language}.gz", ("de", "en"), [*_XLWA, _SPANISH, _FRENCH]),
-    "Europarl": Source("europarl-large-fr-en/{part}.{language}.xz", ("fr", "en"), [*_XLWA, _SPANISH, ("multi30k-de-en/tune.de", "multi30k-de-en/tune.en")], True),
+    "Europarl": Source(
+        "europarl-large-fr-en/{part}.{language}.xz",
+        ("fr", "en"),
+        [*_XLWA, _SPANISH, ("multi30k-de-en/tune.de", "multi30k-de-en/tune.en")],
+        True,
+    ),
     "pydocs": Source("pydocs-en-es/{part}.{language}.xz", ("en", "es"), [*_XLWA, _FRENCH, _GERMAN]),
 }
 
@@ -43,13 +48,19 @@ def _path(data: Path, source: Source, part: str, language: str) -> Path:
     return path if path.exists() else path.with_suffix("")
 
 
-def with_noise(data: Path, source: Source, seed: int, share: float = _SHARE) -> tuple[list[list[str]], np.ndarray]:
+def with_noise(
+    data: Path, source: Source, seed: int, share: float = _SHARE
+) -> tuple[list[list[str]], np.ndarray]:
     """The pairs with some of them spoiled, and each one's kind of noise, or -1.
 
     A pair in a third language has a true translation as its English side, so no aligner would doubt it.
     """
     sides = [read_lines(_path(data, source, "train", language)) for language in source.languages]
-    foreign = [pair for names in source.foreign for pair in zip(*(read_lines(data / name) for name in names), strict=True)]
+    foreign = [
+        pair
+        for names in source.foreign
+        for pair in zip(*(read_lines(data / name) for name in names), strict=True)
+    ]
     chance, pairs = random.Random(seed), list(map(list, zip(*sides, strict=True)))
     kinds, count = np.full(len(pairs), -1), int(share * len(pairs))
     # Spoiling a pair whose sides are equal, or of a word or two, may well leave a good one.
@@ -85,7 +96,7 @@ def _shares(is_dropped: np.ndarray, kinds: np.ndarray) -> list[str]:
 
 
 def _by_opusfilter(folder: Path, paths: Sequence[Path], languages: Sequence[str]) -> tuple[np.ndarray, float]:
-    """Its filters that need no download, with the thresholds that its own `opusfilter-autogen` starts from."""
+    """Five of its filters that need no download. Its alignment and language-model filters need training."""
     filters = [
         {"LengthRatioFilter": {"threshold": 3, "unit": "word"}},
         {"NonZeroNumeralsFilter": {"threshold": 0.5}},
@@ -97,18 +108,22 @@ def _by_opusfilter(folder: Path, paths: Sequence[Path], languages: Sequence[str]
     step = {"inputs": list(map(str, paths)), "outputs": list(map(str, outputs)), "filters": filters}
     (folder / "opusfilter.yaml").write_text(json.dumps({"steps": [{"type": "filter", "parameters": step}]}))
     seconds = run_process(["opusfilter", "--overwrite", folder / "opusfilter.yaml"]).seconds
-    given, kept = (zip(*(map(str.strip, read_lines(path)) for path in own), strict=True) for own in (paths, outputs))
+    given, kept = (
+        zip(*(map(str.strip, read_lines(path)) for path in own), strict=True) for own in (paths, outputs)
+    )
     found = set(kept)
     return np.array([pair not in found for pair in given]), seconds
 
 
 def cleaning(folders: Folders) -> None:
-    """Percent of each kind of noise, and of the other pairs, that `clean` drops. OpusFilter too, if on PATH."""
+    """What `clean` drops of each kind of noise, and of the rest. OpusFilter too, if it is on PATH."""
     rows, reasons = [], folders.scratch / "reasons"
     for name, source in CORPORA.items():
         pairs, kinds = with_noise(folders.data, source, seed=1)
         paths = _written(folders.scratch, "noisy", source, pairs)
-        cost = run_process([*JAXMT, "clean", *paths, "--reasons", reasons, "-o", folders.scratch / "kept.tsv"])
+        cost = run_process(
+            [*JAXMT, "clean", *paths, "--reasons", reasons, "-o", folders.scratch / "kept.tsv"]
+        )
         is_dropped = np.array([not line.startswith("keep") for line in read_lines(reasons)])
         rows.append([name, "jaxmt", *_shares(is_dropped, kinds), f"{cost.seconds:.0f}"])
         if shutil.which("opusfilter"):
@@ -120,10 +135,16 @@ def cleaning(folders: Folders) -> None:
 def cleaning_bleu(folders: Folders) -> None:
     """Test BLEU of untuned systems: on the corpus as it is, with noise, and with that cleaned."""
     rows, model, output = [], folders.scratch / "model", folders.scratch / "output"
-    for name, source, share in [(name, CORPORA[name], share) for name, share in [("Multi30k", _SHARE), ("Multi30k", 0.1), ("pydocs", _SHARE)]]:
+    for name, source, share in [
+        (name, CORPORA[name], share)
+        for name, share in [("Multi30k", _SHARE), ("Multi30k", 0.1), ("pydocs", _SHARE)]
+    ]:
         given = [_path(folders.data, source, "train", language) for language in source.languages]
         test = [_path(folders.data, source, "test", language) for language in source.languages]
-        noisy, scores = _written(folders.scratch, "noisy", source, with_noise(folders.data, source, 1, share)[0]), []
+        noisy, scores = (
+            _written(folders.scratch, "noisy", source, with_noise(folders.data, source, 1, share)[0]),
+            [],
+        )
         for paths, flags in [(given, []), (noisy, []), (noisy, ["--clean"])]:
             run_process([*JAXMT, "train", "--source", paths[0], "--target", paths[1], "-o", model, *flags])
             run_process([*JAXMT, "decode", model, "-i", test[0], "-o", output])

@@ -29,17 +29,17 @@ def language_model(folders: Folders) -> None:
         [
             [
                 "Test perplexity, own estimate",
-                f"{LanguageModel(read_arpa(ours)).perplexity(test).perplexity:.5f}",
+                f"{LanguageModel(read_arpa(ours)).line_scores(test).perplexity:.5f}",
                 "",
             ],
             [
                 "Test perplexity, lmplz's file",
-                f"{model.perplexity(test).perplexity:.5f}",
+                f"{model.line_scores(test).perplexity:.5f}",
                 f"{10 ** (-sum(map(peer.score, test.lines())) / peer_tokens):.5f}",
             ],
             [
                 "Seconds to score the training text",
-                best_time(lambda: model.perplexity(Corpus.from_lines(lines))),
+                best_time(lambda: model.line_scores(Corpus.from_lines(lines))),
                 best_time(lambda: sum(map(peer.score, lines))),
             ],
         ],

@@ -21,7 +21,17 @@ from jaxmt.text.shards import Shards
 
 log = logging.getLogger(__name__)
 
-REASONS = ("keep", "empty", "too-long", "copy", "swapped", "other-language", "mismatched", "partial", "duplicate")
+REASONS = (
+    "keep",
+    "empty",
+    "too-long",
+    "copy",
+    "swapped",
+    "other-language",
+    "mismatched",
+    "partial",
+    "duplicate",
+)
 KEEP, EMPTY, TOO_LONG, COPY, SWAPPED, OTHER_LANGUAGE, MISMATCHED, PARTIAL, DUPLICATE = range(len(REASONS))
 
 # The words of the sample, and of a shard, on both sides.
@@ -31,7 +41,7 @@ _LEAST_PAIRS = 100
 
 
 class Verdicts(NamedTuple):
-    """For some consecutive lines: the number of each one's reason, and its score, which is negative for noise."""
+    """The reasons of some consecutive lines, by number, and their scores, which are negative for noise."""
 
     reasons: np.ndarray
     scores: np.ndarray
@@ -73,7 +83,9 @@ class _Seen:
         self._keys = np.zeros(0, np.int64)
 
     def are_new(self, bitext: Bitext) -> np.ndarray:
-        keys, first = np.unique(row_keys(*(sequence_keys(side.sentences) for side in bitext.sides)), return_index=True)
+        keys, first = np.unique(
+            row_keys(*(sequence_keys(side.sentences) for side in bitext.sides)), return_index=True
+        )
         is_unseen, is_new = find_sorted(self._keys, keys) < 0, np.zeros(len(bitext), bool)
         self._keys = np.insert(self._keys, self._keys.searchsorted(keys[is_unseen]), keys[is_unseen])
         is_new[first[is_unseen]] = True
@@ -93,18 +105,19 @@ class _Cleaner:
             self._translations = TranslationTest(sample, is_fit)
         else:
             log.warning(
-                f"There are too few distinct pairs to learn from, so only copies and empty pairs are sure to be "
-                f"found. Give at least {_LEAST_PAIRS}, and better some thousands."
+                "There are too few good pairs to learn from, so mismatched and partial ones are not found. "
+                f"Give at least {_LEAST_PAIRS}, and better some thousands."
             )
 
     def judge(self, pairs: Pairs) -> Verdicts:
         lengths = pairs.written.lengths
         suspicions = np.full((len(REASONS), len(pairs)), -np.inf)
-        suspicions[EMPTY, ~lengths.all(axis=0)] = suspicions[TOO_LONG, lengths.max(axis=0) > MAX_WORDS] = np.inf
+        suspicions[EMPTY, ~lengths.all(axis=0)] = suspicions[TOO_LONG, lengths.max(axis=0) > MAX_WORDS] = (
+            np.inf
+        )
         suspicions[COPY] = self._copies.suspicion(pairs)
         if self._languages:
-            suspicions[SWAPPED], foreign = self._languages.suspicions(pairs)
-            suspicions[OTHER_LANGUAGE] = foreign.max(axis=0)
+            suspicions[SWAPPED], suspicions[OTHER_LANGUAGE] = self._languages.suspicions(pairs)
         rows = np.flatnonzero((suspicions.max(axis=0) <= 0) & ~are_alike(pairs))
         if self._translations and len(rows):
             found = self._translations.suspicions(pairs, rows)

@@ -13,6 +13,7 @@ from jaxmt.cleaning.pairs import FOLDS, Pairs
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.shards import Shards
 
+FEATURES = 28
 LIMITS = PairLimits(max_length=200, is_reported=False)
 _LINKS = Decoding("posterior", threshold=0.35, with_probabilities=True)
 _STOPS = frozenset(".!?…。！？।؟")
@@ -32,11 +33,18 @@ class Features:
     def of(self, pairs: Pairs, rows: np.ndarray) -> np.ndarray:
         """The features of these rows, of which none is empty on a side, as `row × feature`."""
         by_fold = [np.flatnonzero(pairs.folds[rows] == fold) for fold in range(FOLDS)]
-        linked = np.concatenate([_of_links(self._models[fold], pairs, rows[own]) for fold, own in enumerate(by_fold) if len(own)])
+        linked = np.concatenate(
+            [_of_links(self._models[fold], pairs, rows[own]) for fold, own in enumerate(by_fold) if len(own)]
+        )
         written = np.column_stack([*self._of_side(pairs, 0, rows), *self._of_side(pairs, 1, rows)])
         source, target = np.hsplit(written, 2)
         last = [side.sentences.values[side.sentences.offsets[rows + 1] - 1] for side in pairs.sides]
-        columns = [linked[np.argsort(np.concatenate(by_fold))], written, source[:, :3] - target[:, :3], last[0] == last[1]]
+        columns = [
+            linked[np.argsort(np.concatenate(by_fold))],
+            written,
+            source[:, :3] - target[:, :3],
+            last[0] == last[1],
+        ]
         return np.column_stack(columns).astype(np.float32)
 
     def _of_side(self, pairs: Pairs, side: int, rows: np.ndarray) -> list[np.ndarray]:
@@ -81,18 +89,27 @@ def _of_links(model: TrainedModel, pairs: Pairs, rows: np.ndarray) -> np.ndarray
         links, columns = decoded.links, list[np.ndarray]()
         for side, (text, position) in enumerate(zip(bitext.sides, (links.source, links.target), strict=True)):
             words, ratio = text.sentences, decoded.log_ratios[1 - side]
-            linked = np.minimum(np.bincount(words.offsets[links.line] + position, decoded.probabilities, len(words.values)), 1)
+            linked = np.minimum(
+                np.bincount(words.offsets[links.line] + position, decoded.probabilities, len(words.values)), 1
+            )
             rate = _link_rates(model.lexicon.sides[side], text.vocabulary.words)[words.values]
             missing = words.with_values(-np.log1p(-0.95 * rate) * (1 - linked) - _AGAINST_A_LINK * linked)
             columns += [np.maximum(ratio / words.lengths, -5), np.arcsinh(ratio / 5)]
-            columns += [words.with_values(linked).sums() / (words.with_values(rate).sums() + 1), *map(np.log1p, _at_the_ends(missing))]
+            columns += [
+                words.with_values(linked).sums() / (words.with_values(rate).sums() + 1),
+                *map(np.log1p, _at_the_ends(missing)),
+            ]
         parts.append(np.nan_to_num(np.column_stack(columns), neginf=-5))
     return np.concatenate(parts)
 
 
 def _link_rates(known: WordTotals, words: list[str]) -> np.ndarray:
     ids = known.vocabulary.ids(words)
-    return np.where(ids >= 0, np.minimum((known.linked[ids] + _NEW_WORD_LINKED) / (known.seen[ids] + 1), 1), _NEW_WORD_LINKED)
+    return np.where(
+        ids >= 0,
+        np.minimum((known.linked[ids] + _NEW_WORD_LINKED) / (known.seen[ids] + 1), 1),
+        _NEW_WORD_LINKED,
+    )
 
 
 def _at_the_ends(rows: Ragged) -> list[np.ndarray]:

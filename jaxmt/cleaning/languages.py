@@ -4,7 +4,6 @@ Each side is a mixture of its own language and foreign lines, and hard EM tells 
 the counts of its words, which back off to a trigram model of their letters.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ _MOST_FAMILIAR = 0.4
 
 
 class _Letters:
-    """A vocabulary's letters with an end after each word: the slots of their n-grams and of their contexts."""
+    """A vocabulary's letters, with an end after each word, and the slots of their n-grams and contexts."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         text = "\n".join([*vocabulary.words, ""])
@@ -39,7 +38,7 @@ class _Letters:
 
 
 class _Language:
-    """A model of words. The shortest n-grams of a language that has few words are those of the `general` one."""
+    """A model of words, from their counts in the sample. Each distinct word teaches its letters once."""
 
     def __init__(self, counts: np.ndarray, letters: _Letters, order: int = _ORDER) -> None:
         self._counts = np.append(counts, 0.0)
@@ -50,88 +49,108 @@ class _Language:
         ]
 
     def letter_probabilities(self, letters: _Letters, prior: np.ndarray | float) -> np.ndarray:
-        for (ngrams, contexts), own, before in zip(self._tables, letters.ngrams, letters.contexts, strict=False):
+        for (ngrams, contexts), own, before in zip(
+            self._tables, letters.ngrams, letters.contexts, strict=False
+        ):
             prior = (ngrams.take(own) + _PRIOR_LETTERS * prior) / (contexts.take(before) + _PRIOR_LETTERS)
         return np.asarray(prior)
 
     def log_probabilities(self, known: np.ndarray, letters: _Letters, prior: np.ndarray) -> np.ndarray:
-        """Of a vocabulary's words, whose ids in the sample are `known`. New words have Witten and Bell's share."""
+        """The log probabilities of words whose ids in the sample are `known`, by Witten-Bell smoothing."""
         spelling = letters.words.with_values(np.log(self.letter_probabilities(letters, prior))).sums()
         new = np.count_nonzero(self._counts) + 1
         with np.errstate(divide="ignore"):
-            return np.logaddexp(np.log(self._counts[known]), np.log(new) + spelling) - np.log(self._counts.sum() + new)
+            return np.logaddexp(np.log(self._counts[known]), np.log(new) + spelling) - np.log(
+                self._counts.sum() + new
+            )
 
 
 class Suspicions(NamedTuple):
-    """Above 0 for a pair whose sides are swapped, and as `side × pair` for a line in another language."""
+    """Above 0 for a pair whose sides are swapped, and for one with a side in another language."""
 
     swapped: np.ndarray
     foreign: np.ndarray
 
 
-class LanguageTest:
-    def __init__(self, sample: Pairs) -> None:
-        self._vocabulary, letters = sample.vocabulary, _Letters(sample.vocabulary)
-        words, size = [sample.own_words(side) for side in (0, 1)], len(sample.vocabulary)
-        self._any_letters = _Language(sample.is_plain * 1.0, letters, order=1)
-
-        def learned(side: int, is_taken: np.ndarray) -> list[_Language]:
-            """For each fold, a model of the other."""
-            weights = (np.repeat(is_taken & (sample.folds != fold), words[side].lengths) for fold in range(FOLDS))
-            return [_Language(np.bincount(words[side].values, own, size), letters) for own in weights]
-
-        # At first, a side's language is that of the half of its lines with the most frequent words.
-        usual = [own.with_values(np.log(np.bincount(own.values))[own.values]).sums() / np.maximum(own.lengths, 1) for own in words]
-        is_own, is_foreign = np.stack([own >= np.median(own) for own in usual]), np.zeros((2, len(sample)), bool)
-        self._familiar = np.zeros(2)
-        for _ in range(_ROUNDS):
-            self._own, self._foreign = ([learned(side, lines[side]) for side in (0, 1)] for lines in (is_own, is_foreign))
-            evidence = self._evidence(sample, letters, words)
-            self._familiar = np.array([own.familiar.sum() / max(len(each.values), 1) for own, each in zip(evidence, words, strict=True)])
-            is_unfamiliar = np.stack([self._unfamiliar(side, evidence[side]) > 0 for side in (0, 1)])
-            is_other_side = np.stack([own.other_side > 0 for own in evidence])
-            is_foreign = is_unfamiliar & np.stack([own.foreign > np.maximum(own.other_side, 0) for own in evidence])
-            is_own = ~(is_foreign | is_other_side)
-
-    def suspicions(self, pairs: Pairs) -> Suspicions:
-        evidence = self._evidence(pairs, _Letters(pairs.vocabulary), [pairs.own_words(side) for side in (0, 1)])
-        other_side = np.stack([own.other_side for own in evidence])
-        is_rather_foreign = sum(own.foreign - own.other_side for own in evidence)
-        swapped = np.minimum(other_side.sum(axis=0) - _SWAPPED, _SWAPPED * (other_side.min(axis=0) + 1))
-        foreign = [
-            np.minimum(np.maximum(own.foreign, own.other_side) - _FOREIGN, self._unfamiliar(side, own))
-            for side, own in enumerate(evidence)
-        ]
-        foreign_pairs = np.stack(foreign)
-        return Suspicions(np.where((is_rather_foreign > 0) & (foreign_pairs.max(axis=0) > 0), np.minimum(swapped, 0), swapped), foreign_pairs)
-
-    def _unfamiliar(self, side: int, evidence: "_Evidence") -> np.ndarray:
-        return _MOST_FAMILIAR * self._familiar[side] * evidence.words - evidence.familiar
-
-    def _evidence(self, pairs: Pairs, letters: _Letters, words: list[Ragged]) -> list["_Evidence"]:
-        known = self._vocabulary.ids(pairs.vocabulary.words)
-        prior = self._any_letters.letter_probabilities(letters, 1 / _ALPHABET)
-        any_word = letters.words.with_values(np.log(prior)).sums()
-        own, foreign = (
-            np.array([[fold.log_probabilities(known, letters, prior) for fold in side] for side in models])
-            for models in (self._own, self._foreign)
-        )
-        found = []
-        for side, lines in enumerate(words):
-            folds = np.repeat(pairs.folds, lines.lengths)
-            ratios = own[1 - side] - own[side], np.logaddexp(foreign[side], any_word) - np.log(2) - own[side], own[side] - any_word
-            sums = [lines.with_values(np.clip(x, -_MOST_A_WORD, _MOST_A_WORD)[folds, lines.values]).sums() for x in ratios]
-            found.append(_Evidence(sums[0], sums[1], sums[2], lines.lengths))
-        return found
-
-
 class _Evidence(NamedTuple):
     """Each line's log odds of being in the `other_side`'s language, or a `foreign` one, rather than its own.
 
-    `familiar` is how much likelier its `words` are in its own language than as random letters.
+    `familiar` is how much likelier its `words` are in its own language than as random letters. All
+    are `side × line`.
     """
 
     other_side: np.ndarray
     foreign: np.ndarray
     familiar: np.ndarray
     words: np.ndarray
+
+
+class LanguageTest:
+    def __init__(self, sample: Pairs) -> None:
+        self._vocabulary, letters = sample.vocabulary, _Letters(sample.vocabulary)
+        words, size = [sample.own_words(side) for side in (0, 1)], len(sample.vocabulary)
+        self._any_letters = [
+            _Language(np.bincount(own.values, minlength=size), letters, order=1) for own in words
+        ]
+
+        def learned(side: int, is_taken: np.ndarray) -> list[_Language]:
+            """For each fold, a model of the other."""
+            weights = (
+                np.repeat(is_taken & (sample.folds != fold), words[side].lengths) for fold in range(FOLDS)
+            )
+            return [_Language(np.bincount(words[side].values, own, size), letters) for own in weights]
+
+        # At first, a side's language is that of the half of its lines with the most frequent words.
+        usual = np.stack([_mean(own, np.log1p(np.bincount(own.values))[own.values]) for own in words])
+        is_own, is_foreign = usual >= np.median(usual, axis=1, keepdims=True), np.zeros(usual.shape, bool)
+        for _ in range(_ROUNDS):
+            self._own, self._foreign = (
+                [learned(side, lines[side]) for side in (0, 1)] for lines in (is_own, is_foreign)
+            )
+            found = self._evidence(sample, letters, words)
+            self._familiar = (found.familiar * is_own).sum(axis=1) / ((found.words * is_own).sum(axis=1) + 1)
+            is_unfamiliar = self._unfamiliarity(found) > 0
+            is_foreign = is_unfamiliar & (found.foreign > np.maximum(found.other_side, 0))
+            is_own = ~is_unfamiliar & (found.other_side <= 0)
+
+    def suspicions(self, pairs: Pairs) -> Suspicions:
+        found = self._evidence(pairs, _Letters(pairs.vocabulary), [pairs.own_words(side) for side in (0, 1)])
+        elsewhere = np.maximum(found.foreign, found.other_side) - _FOREIGN
+        foreign = np.minimum(elsewhere, self._unfamiliarity(found)).max(axis=0)
+        # Neither side may speak against a swap, and a third language must not fit better.
+        swapped = np.minimum(
+            found.other_side.sum(axis=0) - _SWAPPED, _SWAPPED * (found.other_side.min(axis=0) + 1)
+        )
+        is_third = (foreign > 0) & (found.foreign > found.other_side).any(axis=0)
+        return Suspicions(np.where(is_third, np.minimum(swapped, 0), swapped), foreign)
+
+    def _unfamiliarity(self, found: _Evidence) -> np.ndarray:
+        return _MOST_FAMILIAR * self._familiar[:, None] * found.words - found.familiar
+
+    def _evidence(self, pairs: Pairs, letters: _Letters, words: list[Ragged]) -> _Evidence:
+        known = self._vocabulary.ids(pairs.vocabulary.words)
+        priors = [model.letter_probabilities(letters, 1 / _ALPHABET) for model in self._any_letters]
+        own, foreign = (
+            np.array(
+                [
+                    [fold.log_probabilities(known, letters, priors[side]) for fold in models[side]]
+                    for side in (0, 1)
+                ]
+            )
+            for models in (self._own, self._foreign)
+        )
+        any_word, found = (
+            np.maximum(*(letters.words.with_values(np.log(prior)).sums() for prior in priors)),
+            [],
+        )
+        for side, lines in enumerate(words):
+            elsewhere = np.logaddexp(foreign[side], any_word) - np.log(2)
+            ratios = np.array([own[1 - side] - own[side], elsewhere - own[side], own[side] - any_word])
+            places = np.repeat(pairs.folds, lines.lengths) * len(known) + lines.values
+            clipped = np.clip(ratios, -_MOST_A_WORD, _MOST_A_WORD, dtype=np.float32)
+            found.append([*(lines.with_values(each.take(places)).sums() for each in clipped), lines.lengths])
+        return _Evidence(*np.stack(found, axis=1))
+
+
+def _mean(rows: Ragged, values: np.ndarray) -> np.ndarray:
+    return rows.with_values(values).sums() / np.maximum(rows.lengths, 1)

@@ -52,12 +52,17 @@ class Pairs:
     @cached_property
     def is_plain(self) -> np.ndarray:
         """For each word, whether it is made of letters, as opposed to a number, a mark or code."""
-        return np.array([bool(word.isalpha() or _PLAIN_WORD.fullmatch(word)) for word in self.vocabulary.words], bool)
+        return np.array(
+            [bool(word.isalpha() or _PLAIN_WORD.fullmatch(word)) for word in self.vocabulary.words], bool
+        )
 
     @cached_property
     def is_shared(self) -> list[np.ndarray]:
         """For each side's tokens, whether the other side of the pair has the word too."""
-        keys = [side.sentences.row_of_values() * len(self.vocabulary) + side.sentences.values for side in self.sides]
+        keys = [
+            side.sentences.row_of_values() * len(self.vocabulary) + side.sentences.values
+            for side in self.sides
+        ]
         return [find_sorted(np.sort(keys[1 - side]), keys[side]) >= 0 for side in (0, 1)]
 
     def own_words(self, side: int) -> Ragged:

@@ -40,7 +40,8 @@ def align_sentences(
 ) -> None:
     """Pair the sentences of documents and their translations."""
     from jaxmt.formats.sentence_groups import group_line
-    from jaxmt.pipeline.corpus.documents import DocumentFiles, aligned_documents
+    from jaxmt.pipeline.corpus.documents import aligned_documents
+    from jaxmt.text.document_files import DocumentFiles
     from jaxmt.text.files.pair_writers import Pair, pair_output
     from jaxmt.text.files.writer import open_output, write_lines
 

@@ -17,17 +17,28 @@ from jaxmt.errors import InputError
 def clean(
     paths: Annotated[
         list[str] | None,
-        Argument(metavar="[SOURCE TARGET | PAIRS]", help="Raw or tokenized text: two files or folders, or one of pairs."),
+        Argument(
+            metavar="[SOURCE TARGET | PAIRS]",
+            help="Raw or tokenized text: two files or folders, or one of pairs.",
+        ),
     ] = None,
     outputs: PairOutputs = None,
     reasons: Annotated[
-        str | None, Option(metavar="FILE", help="Write for each pair `keep` or the reason, a tab, and its score.")
+        str | None,
+        Option(metavar="FILE", help="Write for each pair `keep` or the reason, a tab, and its score."),
     ] = None,
-    drop_duplicates: Annotated[bool, Option("--drop-duplicates", help="Keep only the first of equal pairs.")] = False,
-    sources: Annotated[list[str] | None, Option("--source", metavar="FILE", help="As in `train`. Repeatable.")] = None,
-    targets: Annotated[list[str] | None, Option("--target", metavar="FILE", help="The same for the target.")] = None,
+    drop_duplicates: Annotated[
+        bool, Option("--drop-duplicates", help="Keep only the first of equal pairs.")
+    ] = False,
+    sources: Annotated[
+        list[str] | None, Option("--source", metavar="FILE", help="As in `train`. Repeatable.")
+    ] = None,
+    targets: Annotated[
+        list[str] | None, Option("--target", metavar="FILE", help="The same for the target.")
+    ] = None,
     corpus: Annotated[
-        list[str] | None, Option("--corpus", "--input", "-i", metavar="FILE", help="A file or folder of pairs. Repeatable.")
+        list[str] | None,
+        Option("--corpus", "--input", "-i", metavar="FILE", help="A file or folder of pairs. Repeatable."),
     ] = None,
     source_lang: Annotated[
         str | None, Option(metavar="CODE", help="To choose among a file's languages, and for TMX.")
@@ -45,16 +56,26 @@ def clean(
 
     paths = paths or []
     if len(paths) > 2 or sum(map(bool, (paths, sources or targets, corpus))) != 1:
-        raise InputError("Give the corpus in one way: SOURCE TARGET, a file of pairs, --corpus, or --source and --target.")
+        raise InputError(
+            "Give the corpus in one way: SOURCE TARGET, a file of pairs, --corpus, or --source and --target."
+        )
     if len(paths) == 2:
         sources, targets = paths[:1], paths[1:]
     elif paths:
         corpus = paths
     chosen = parse_columns(columns) if columns else None
-    files = CorpusFiles(sources or [], targets or [], corpus or [], (source_lang, target_lang), chosen, skip_broken)
+    files = CorpusFiles(
+        sources or [], targets or [], corpus or [], (source_lang, target_lang), chosen, skip_broken
+    )
     outputs = outputs or [os.devnull if reasons == "-" else "-"]
-    require_own_files([*(("--output", path) for path in outputs), *([("--reasons", reasons)] if reasons else [])], files.paths)
-    with pair_output(outputs, has_confidence=False) as write, open_output(reasons) if reasons else nullcontext() as stream:
+    require_own_files(
+        [*(("--output", path) for path in outputs), *([("--reasons", reasons)] if reasons else [])],
+        files.paths,
+    )
+    with (
+        pair_output(outputs, has_confidence=False) as write,
+        open_output(reasons) if reasons else nullcontext() as stream,
+    ):
         noisy = NoisyCorpus()
         noisy.read(files)
 

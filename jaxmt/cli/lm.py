@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import Argument, Option
 
@@ -36,6 +36,10 @@ def lm(
     load: Annotated[
         str | None, Option(metavar="ARPA", help="Estimate nothing: print TEXT's perplexity under this model.")
     ] = None,
+    line_scores: Annotated[
+        bool,
+        Option("--line-scores", help="With --load: each line's log10 probability, unknown words and tokens."),
+    ] = False,
     prune: Annotated[
         str | None,
         Option(metavar="N...", help="Leave out n-grams seen this often or less, by order, such as 0 0 1."),
@@ -80,8 +84,14 @@ def lm(
         if order is not None:
             log.warning("--order has no effect with --load: the model has its own.")
         with open_output(short[-1] if short else output) as stream:
-            stream.write(_perplexity(text, load, skip_symbols))
+            summary = _perplexity(text, load, skip_symbols, stream if line_scores else None)
+            if line_scores:
+                log.info(summary)
+            else:
+                stream.write(f"{summary}\n")
         return
+    if line_scores:
+        raise InputError("--line-scores needs a model to score with. Name its ARPA file with --load.")
     order, output = _order_and_output(order, output, short or [])
     how, name = _estimation(order, prune, vocabulary, fallback, interpolate, pad or 0), display_name(text)
     with (
@@ -163,7 +173,7 @@ def _numbers(text: str, kind: type) -> list[Any]:
         return []
 
 
-def _perplexity(text: str, arpa: str, skip_symbols: bool) -> str:
+def _perplexity(text: str, arpa: str, skip_symbols: bool, by_line: TextIO | None) -> str:
     from jaxmt.lm.arpa import read_arpa
     from jaxmt.lm.markers import unwrapped
     from jaxmt.lm.model import LanguageModel
@@ -175,9 +185,13 @@ def _perplexity(text: str, arpa: str, skip_symbols: bool) -> str:
     first = list(islice(blocks, 1))
     model, log_total, tokens, unknown, lines = LanguageModel(read_arpa(arpa)), 0.0, 0, 0, 0
     for block in chain(first, blocks):
-        found = model.perplexity(Corpus.from_blocks([block]))
-        log_total += found.tokens * math.log(found.perplexity)
-        tokens, unknown, lines = tokens + found.tokens, unknown + found.unknown_words, lines + len(block)
-    if tokens == lines:
+        found = model.line_scores(Corpus.from_blocks([block]))
+        log_total, lines = log_total + found.log_probability.sum(), lines + len(block)
+        tokens, unknown = tokens + found.tokens.sum(), unknown + found.unknown_words.sum()
+        if by_line:
+            rows = zip(found.log_probability / math.log(10), found.unknown_words, found.tokens, strict=True)
+            by_line.writelines(f"{score:.5f}\t{unseen}\t{count}\n" for score, unseen, count in rows)
+            by_line.flush()
+    if tokens == lines and not (by_line and lines):
         raise InputError(f"{display_name(text)} has no words. Give one sentence a line.")
-    return f"perplexity {math.exp(log_total / tokens):.4f} ({tokens} tokens, {unknown} unknown)\n"
+    return f"perplexity {math.exp(-log_total / tokens):.4f} ({tokens} tokens, {unknown} unknown)"

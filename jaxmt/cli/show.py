@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _SUBJECTS = {
     "Alignments": "SOURCE TARGET, or -i BITEXT",
+    "Sentences": "--groups PATH",
     "Translations": "a model folder, without --match",
     "Matches": "a saved memory, --memory SOURCE TARGET, or a model folder with --match",
 }
@@ -52,6 +53,10 @@ def show(
     gold: Annotated[
         str | None, Option(metavar="FILE", help="Gold links for the first lines: i-j sure, i?j possible.")
     ] = None,
+    groups: Annotated[
+        str | None,
+        Option(metavar="PATH", help="Draw the path of `align-sentences --groups`, with any SOURCE TARGET."),
+    ] = None,
     memory: Annotated[
         str | None, Option(metavar="SOURCE TARGET | FILE", help="Show matches among these pairs.")
     ] = None,
@@ -73,13 +78,17 @@ def show(
     replace: Replace = None,
     max_part: MaxPart = None,
 ) -> None:
-    """Draw word links, how a model came to a translation, or a match in a memory."""
+    """Draw word links, aligned sentences, how a model came to a translation, or a match in a memory."""
     from jaxmt.pictures.output import write_figures
     from jaxmt.pipeline.show.chosen_lines import ChosenLines
     from jaxmt.text.files.writer import open_output
 
     paths = paths or []
-    subject = _subject(paths, source, memory is not None, match)
+    if len(paths) == 1 and Path(paths[0]).is_file() and not (groups or memory or source):
+        groups, paths = paths[0], []
+    if groups and (len(paths) not in (0, 2) or given(source=source, memory=memory, lines=lines)):
+        raise InputError("--groups takes only the two documents. Leave out -i, --memory and --lines.")
+    subject = "Sentences" if groups else _subject(paths, source, memory is not None, match)
     settings = given(min_match=min_match, replace=replace, max_part=max_part)
     _require_for(subject, "Alignments", given(links=links, load=load, gold=gold))
     _require_for(subject, "Matches", given(match=match or None, k=k))
@@ -90,18 +99,22 @@ def show(
     translating = given(examples=examples, prefer_examples=prefer_examples or None, dictionary=dictionary)
     _require_for(subject, "Translations", translating | settings)
     languages = source_lang, target_lang
-    if any(languages) and paths and memory is None:
+    if any(languages) and paths and memory is None and not groups:
         raise InputError("Languages choose among those of -i BITEXT or --memory. Leave them out.")
     chosen = ChosenLines.parse("1-" if lines is None else lines)
     written_as = form or _form_of(output)
     require_own_files(
-        [("--output", output)], [*paths, source, links, gold, dictionary, memory, classes, tagged]
+        [("--output", output)], [*paths, groups, source, links, gold, dictionary, memory, classes, tagged]
     )
     tags = read_word_classes(classes, tagged)
 
     figures: Iterable[Figure]
     with open_output(output) as stream:
-        if subject == "Alignments":
+        if groups:
+            from jaxmt.pipeline.show.paths import path_figures
+
+            figures = path_figures(groups, paths, languages)
+        elif subject == "Alignments":
             from jaxmt.pipeline.show.showing import alignment_figures
             from jaxmt.text.bitext import Bitext
             from jaxmt.text.joined_pairs import read_joined

@@ -23,6 +23,6 @@ def read_groups(path: PathLike) -> list[tuple[list[int], list[int]]]:
             source, target = (list(map(int, re.findall("[0-9]+", side))) for side in found.groups())
             groups.append((source, target))
         elif line.strip():
-            problem = f"expected a group such as [6, 7]:[9], found {line[:60]!r}. Mend the line."
+            problem = f"expected a group such as [6, 7]:[9], found {line[:60]!r}. Give what --groups wrote."
             raise InputError.at(display_name(path), number, problem)
     return groups

@@ -34,12 +34,16 @@ class StringScores(NamedTuple):
         return self.weight - self.prepaid
 
 
-class Perplexity(NamedTuple):
-    """`tokens` counts the words, unknown ones too, and one end for each sentence."""
+class LineScores(NamedTuple):
+    """For each line. `tokens` counts the words, unknown ones too, and the sentence's end."""
 
-    perplexity: float
-    tokens: int
-    unknown_words: int
+    log_probability: np.ndarray
+    tokens: np.ndarray
+    unknown_words: np.ndarray
+
+    @property
+    def perplexity(self) -> float:
+        return float(np.exp(-self.log_probability.sum() / max(self.tokens.sum(), 1)))
 
 
 class LanguageModel:
@@ -127,11 +131,11 @@ class LanguageModel:
         columns = to_host([[getattr(block, name) for block in blocks] for name in fields])
         return [np.concatenate([block[overlap:] for block in own])[: len(words)] for own in columns]
 
-    def perplexity(self, corpus: Corpus) -> Perplexity:
+    def line_scores(self, corpus: Corpus) -> LineScores:
         rows = corpus.sentences.with_values(self.ids(corpus.vocabulary.words)[corpus.sentences.values])
-        tokens = len(rows.values) + len(rows)
-        perplexity = np.exp(-self.score_sentences(rows).sum() / max(tokens, 1))
-        return Perplexity(float(perplexity), tokens, int(np.count_nonzero(rows.values == UNK)))
+        return LineScores(
+            self.score_sentences(rows), rows.lengths + 1, rows.with_values(rows.values == UNK).sums()
+        )
 
     def to_arrays(self) -> Arrays:
         return self._arrays

@@ -1,5 +1,6 @@
 """A figure is a title, some labelled facts and a picture. These are the figures of jaxmt's results."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -7,12 +8,15 @@ from rich.text import Text
 
 from jaxmt.pictures.alignment import LinkGrid
 from jaxmt.pictures.phrases import Phrases
+from jaxmt.pictures.sentence_path import ALONE, SentencePath
 from jaxmt.pictures.svg import Drawing
 from jaxmt.pictures.tree import Tree
 from jaxmt.pictures.trellis import DrawnMatch, TrellisPath
 
 # Text as the user wrote it, and a style from `lettering`, or none.
 Piece = tuple[str, str]
+
+_LONGEST_GAPS = 3
 
 
 class Picture(Protocol):
@@ -55,6 +59,15 @@ def alignment_figure(title: str, grid: LinkGrid) -> Figure:
         f"{len(links & set(grid.sure))} of {len(grid.sure)} sure links are found"
     )
     return Figure(title, [Fact.of("gold", summary)], grid)
+
+
+def path_figure(title: str, path: SentencePath) -> Figure:
+    kinds = Counter(step.kind for step in path.steps)
+    facts = [Fact.of("groups", ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))]
+    gaps = [each for each in path.stretches if each.kind == ALONE]
+    if longest := sorted(gaps, key=lambda gap: sum(gap.start) - sum(gap.end))[:_LONGEST_GAPS]:
+        facts.append(Fact.of("longest gaps", "; ".join(gap.described() for gap in longest)))
+    return Figure(title, facts, path if path.steps else None)
 
 
 def derivation(

@@ -17,5 +17,5 @@ REPORTED_NAMES = {
     "count_tiled_jumps": "count_jumps",
 }
 # `--compile-for` also takes the kernels that have no unit of work.
-COMPILED_GROUPS = ("align", *GROUPS, "tree-hmm", "itg", "tune")
+COMPILED_GROUPS = ("align", *GROUPS, "tree-hmm", "itg", "tune", "sentences", "clean")
 USUAL_LINES, USUAL_LENGTH, MOST_LENGTH = 2000, 32, 256

@@ -39,7 +39,7 @@ def record(group: str, material: Material, sentences: int | None = None) -> list
         return found
     if group == "lm":
         with recording(GROUPS[group]) as found:
-            material.language_model.perplexity(material.pairs.target)
+            material.language_model.line_scores(material.pairs.target)
         return found
     rows = np.arange(sentences or _count(material.queries, _WORDS[group]))
     queries = material.queries.take(rows % len(material.queries))

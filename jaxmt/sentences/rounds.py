@@ -47,7 +47,9 @@ def aligned_groups(
             break
         with progress(f"Round {number}"), quietly():
             pairs, are_plenty = _training_pairs(sides, sure)
-            learned = fit(CorpusAligner(Shards(pairs)), AlignSettings(), _LIMITS).lexicon if len(pairs) else None
+            learned = (
+                fit(CorpusAligner(Shards(pairs)), AlignSettings(), _LIMITS).lexicon if len(pairs) else None
+            )
             partners = partners_of(sides, given.plus(learned, sides, left_out=1) if learned else given)
             guide = guide_through(sides, partners, sure.take(sure.evidence > 0))
             groups, before = search.groups(guide, partners, _lengths(sides, sure)), groups

@@ -60,7 +60,9 @@ class BandSearch:
             [self._in_blocks(own, ladder(blocks, _LEAST_BLOCKS, step=4)) for own in stems]
         )
 
-    def groups(self, guide: np.ndarray, partners: Sequence[Partners], lengths: Lengths, most_steps: int | None = None) -> Groups:
+    def groups(
+        self, guide: np.ndarray, partners: Sequence[Partners], lengths: Lengths, most_steps: int | None = None
+    ) -> Groups:
         """The best chain of groups. With `most_steps`, only evenly spread parts of the band are searched."""
         rows = rows_for(max(len(own.stems) for own in partners))
         tables = Replicated([_word_tables(own, rows) for own in partners])

@@ -168,7 +168,7 @@ from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
 from jaxmt.text.corpus import Corpus
 text = Corpus.from_lines(["a b"])
-print(LanguageModel(estimate(text, 2, expect_fallback=True)).perplexity(text))
+print(LanguageModel(estimate(text, 2, expect_fallback=True)).line_scores(text).perplexity)
 def callers_own(x):
     return x + 1
 jax.jit(callers_own)(1)

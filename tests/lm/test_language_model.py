@@ -263,7 +263,7 @@ def test_btec_perplexity_is_that_of_kenlm(shared):
     test = Corpus.read(shared("data/btec-zh-en/test.en.0"))
     ours = LanguageModel(estimate(Corpus.read(shared("data/btec-zh-en/train.en")), 4))
     theirs = LanguageModel(read_arpa(shared("reference/btec/lm.arpa.gz")))
-    assert ours.perplexity(test) == pytest.approx(theirs.perplexity(test), rel=1e-3)
+    assert ours.line_scores(test).perplexity == pytest.approx(theirs.line_scores(test).perplexity, rel=1e-3)
 
 
 def test_scores_are_those_of_the_kenlm_package(tmp_path):

@@ -1,20 +1,28 @@
 """Writing all that `jaxmt align` was asked for, as soon as each part is known."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TextIO
+
+import numpy as np
 
 from jaxmt.align.choices import LexiconFormat
 from jaxmt.align.corpus_links import CorpusAligner
 from jaxmt.align.fitting import decoding_of
 from jaxmt.align.trained import DIRECTIONS
+from jaxmt.arrays.hashing import sequence_keys
 from jaxmt.formats.lexicons import lexicon_lines
 from jaxmt.pipeline.align.dictionary import TermCounts, word_lines
 from jaxmt.pipeline.align.engine import AlignmentEngine
 from jaxmt.pipeline.align.outputs import AlignmentOutputs
 from jaxmt.pipeline.align.reading import AlignerText
+from jaxmt.text.bitext import Bitext
+
+log = logging.getLogger(__name__)
 
 LEXICONS = ("lexicon", "reverse_lexicon")
+_LEAST_COPIED_WORDS = 3
 
 
 class AlignmentWriter:
@@ -29,6 +37,7 @@ class AlignmentWriter:
     ) -> None:
         self._aligner, self._streams = aligner, dict(streams)
         self._with_probabilities, self._as_json, self._lines = with_probabilities, as_json, 0
+        self._has_copies = False
 
     def lexicons(self, form: LexiconFormat, has_text: bool) -> None:
         """Write what comes from the model alone."""
@@ -55,6 +64,12 @@ class AlignmentWriter:
             )
             for name, stream in streams.items():
                 stream.writelines(outputs.text(name, self._with_probabilities))
+            if "scores" in streams and not self._has_copies and (copies := _copies(bitext)):
+                self._has_copies = True
+                log.warning(
+                    f"Pair {self._lines + first + copies[0] + 1:,} is the same on both sides. Such "
+                    "copies get the highest scores: to find noise, use `jaxmt clean`."
+                )
             if terms:
                 terms.add(bitext, decoded.links)
             del bitext, decoded, outputs
@@ -68,3 +83,9 @@ class AlignmentWriter:
         context, stream = self._streams.pop(name)
         with context:
             stream.writelines(f"{line}\n" for line in lines)
+
+
+def _copies(bitext: Bitext) -> list[int]:
+    sides = bitext.source.ids_in(bitext.target.vocabulary), bitext.target.sentences
+    is_copy = (sequence_keys(sides[0]) == sequence_keys(sides[1])) & (sides[1].lengths >= _LEAST_COPIED_WORDS)
+    return np.flatnonzero(is_copy).tolist()

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
-
 from jaxmt.cleaning.cleaner import KEEP, REASONS, verdicts
 from jaxmt.errors import InputError
 from jaxmt.pipeline.corpus.words import PlainWords
@@ -31,7 +29,7 @@ _LINES_AT_ONCE, _SHOWN_CHARACTERS = 1 << 13, 60
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """`reason` is `keep`, or why the pair is dropped. A higher `score` is a better pair, and noise is below 0."""
+    """`reason` is `keep`, or why the pair is dropped. `score` ranks pairs, and is below 0 for noise."""
 
     reason: str
     score: float
@@ -76,7 +74,7 @@ class _Side:
 
 
 class NoisyCorpus:
-    """Pairs as they were written and as words, which go to the disk if they are many. Fill it, then judge it."""
+    """Pairs as they were written and as words, on the disk if they are many. It is judged once."""
 
     def __init__(self) -> None:
         self._sides, self._codes = (_Side(), _Side()), Codes()
@@ -89,7 +87,9 @@ class NoisyCorpus:
         for side, lines in zip(self._sides, (sources, targets), strict=True):
             while block := list(islice(lines, _LINES_AT_ONCE)):
                 side.append(block)
-        require_equal_lengths(("The source", len(self._sides[0].words)), ("the target", len(self._sides[1].words)))
+        require_equal_lengths(
+            ("The source", len(self._sides[0].words)), ("the target", len(self._sides[1].words))
+        )
 
     def judged(self, drops_duplicates: bool) -> Iterator[tuple[Verdict, Pair]]:
         """Yield each pair with its verdict, and then log a summary."""

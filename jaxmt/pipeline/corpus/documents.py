@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +24,8 @@ from jaxmt.sentences.rounds import aligned_groups
 from jaxmt.sentences.vectors import word_vectors
 from jaxmt.text.arguments import given_paths, given_texts
 from jaxmt.text.corpus import Corpus, GrowingCorpus
-from jaxmt.text.files.folders import paired_files
-from jaxmt.text.files.languages import Languages, first_named, known_language, language_code, language_of_file
-from jaxmt.text.files.reader import STANDARD_STREAM, display_name, read_lines
+from jaxmt.text.document_files import DocumentFiles, DocumentPair
+from jaxmt.text.files.languages import Languages, first_named
 from jaxmt.text.raw.sentences import joined_sentences, split_sentences
 
 log = logging.getLogger(__name__)
@@ -49,11 +47,6 @@ class SentenceGroup:
     source_numbers: tuple[int, ...]
     target_numbers: tuple[int, ...]
     document: str = ""
-
-
-class DocumentPair(NamedTuple):
-    name: str
-    sides: Sequence[list[str]]
 
 
 def align_sentences(
@@ -85,38 +78,6 @@ def align_sentences(
     return list(chain.from_iterable(aligned_documents(documents, split, languages, load, encoder)))
 
 
-class DocumentFiles(NamedTuple):
-    """Each pair of files by the name of its document, which is empty unless they are in folders."""
-
-    pairs: dict[str, tuple[PathLike, PathLike]]
-    languages: Languages
-
-    @classmethod
-    def find(cls, source: PathLike, target: PathLike, languages: Languages) -> "DocumentFiles":
-        if source == target == STANDARD_STREAM:
-            raise InputError("Only one side can come from standard input. Give a file for the other.")
-        pairs: dict[str, tuple[PathLike, PathLike]] = {"": (source, target)}
-        of_folders: Languages = None, None
-        if os.path.isdir(source) or os.path.isdir(target):
-            found, alone = paired_files(source, target)
-            if alone:
-                log.warning(
-                    f"{len(alone):,} file(s) without a partner by name are left out, such as {alone[0]}."
-                )
-            pairs = {pair[0].relative_to(source).as_posix(): pair for pair in found}
-            of_folders = (
-                known_language(os.path.basename(os.path.abspath(source))),
-                known_language(os.path.basename(os.path.abspath(target))),
-            )
-        first, second = (language_of_file(display_name(path)) for path in next(iter(pairs.values())))
-        return cls(
-            pairs, first_named(languages, (first, second) if first != second else (None, None), of_folders)
-        )
-
-    def read(self) -> list[DocumentPair]:
-        return [DocumentPair(name, list(map(read_lines, paths))) for name, paths in self.pairs.items()]
-
-
 def aligned_documents(
     documents: Sequence[DocumentPair],
     split: bool,
@@ -132,9 +93,9 @@ def aligned_documents(
     known_languages = engine.languages if engine else (None, None)
     with progress("Reading"):
         if split:
-            codes = [tag and language_code(tag) for tag in first_named(languages, known_languages)]
+            tags = first_named(languages, known_languages)
             documents = [
-                each._replace(sides=list(map(split_sentences, each.sides, codes))) for each in documents
+                each._replace(sides=list(map(split_sentences, each.sides, tags))) for each in documents
             ]
         words = [_words([each.sides[n] for each in documents], known_languages[n]) for n in (0, 1)]
         # A line without words is in no group, and does not part one.

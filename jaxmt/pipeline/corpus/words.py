@@ -7,10 +7,9 @@ from collections.abc import Sequence
 import regex
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.pipeline.align.written_pairs import tokenizer_of
 from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.raw.runs import TokenNumbering
-from jaxmt.text.raw.tokenizing import CJK, SEGMENTED_LANGUAGES
+from jaxmt.text.raw.tokenizing import CJK, SEGMENTED_LANGUAGES, Tokenizer
 
 # Both sides are cut by one language's rules, so that a copy has the same words. These cut at apostrophes.
 _RULES = "fr"
@@ -21,7 +20,15 @@ _HIGH_LETTER = re.compile("[\u0e00-\u17ff\u3000-\U0003ffff]")
 _PIECE = regex.compile(rf"[\p{{Katakana}}ー]+|\p{{Hiragana}}{{1,3}}|(?=[{_WITHOUT_SPACES}])\X")
 # Where words are written apart: those of Thai and its neighbours, and those of Chinese and Japanese.
 _LONGEST_MEAN_WORD = 10, 3
+_CALL = re.compile(r"[A-Za-z_][\w.]*+[(\[=][!-~]*", re.ASCII)
 _SPACE = regex.compile(r"\s")
+
+
+class _KeepingCalls(Tokenizer):
+    """Leaves `range(10):` and `x=1` whole, by which a line of code shows."""
+
+    def cut_run(self, run: str, ends_line: bool) -> list[list[str]]:
+        return [[run]] if not run.isalnum() and _CALL.fullmatch(run) else super().cut_run(run, ends_line)
 
 
 class PlainWords:
@@ -32,7 +39,7 @@ class PlainWords:
 
     def __init__(self, language: str | None = None) -> None:
         self._is_segmented = language in SEGMENTED_LANGUAGES
-        self._tokens = TokenNumbering(tokenizer_of(language if self._is_segmented else _RULES), _spelled)
+        self._tokens = TokenNumbering(_KeepingCalls(language if self._is_segmented else _RULES), _spelled)
 
     def words(self, first: int = 0) -> list[str]:
         return self._tokens.words(first)

@@ -119,7 +119,9 @@ class Linker:
             return []
         corpus, found = CorpusAligner(Shards(bitext)), []
         if self._aligner:
-            warn_if_swapped(self._aligner.model.lexicon, corpus.shards.vocabularies, corpus.shards.word_counts())
+            warn_if_swapped(
+                self._aligner.model.lexicon, corpus.shards.vocabularies, corpus.shards.word_counts()
+            )
         encode(corpus, self._settings, self._aligner.model if self._aligner else None)
         names = _MODELS if len(bitext) <= _MOST_LINES_FOR_ALL_MODELS else _MODELS[:1]
         trained = (

@@ -10,7 +10,7 @@ import numpy as np
 from jaxmt.ebmt.memory.pairs import bitext_arrays, codes_arrays
 from jaxmt.ebmt.memory.written import WrittenPairs
 from jaxmt.errors import InputError
-from jaxmt.pipeline.config import Config
+from jaxmt.pipeline.config import Config, CorpusConfig
 from jaxmt.pipeline.files import given_name, local_path
 from jaxmt.pipeline.finishing import STAGE, Finisher
 from jaxmt.pipeline.stages import Stages
@@ -19,6 +19,7 @@ from jaxmt.text.corpus import Corpus
 from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.inline_codes import Codes
 from jaxmt.text.files.languages import Languages, language_code
+from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
 from jaxmt.text.markup.placeholder_links import placeholder_links
 from jaxmt.text.raw.preparation import Preparation, Side
@@ -44,6 +45,8 @@ class TrainingText(NamedTuple):
 def read_training_text(config: Config) -> TrainingText:
     codes: Codes = {}
     written, names, tags = _read(config, codes)
+    if config.corpus.clean:
+        written, codes = _cleaned(written, codes, config.corpus)
     sides = written.source, written.target
     source_lang, target_lang = (
         _language(tag, text, name, flag, config.tokenized)
@@ -93,12 +96,30 @@ def read_training_text(config: Config) -> TrainingText:
 def _read(config: Config, codes: Codes) -> tuple[Bitext, list[str], Languages]:
     """The corpus, what messages call its sides, and their languages if anything names them."""
     corpus = config.corpus
+    if corpus.clean and (by_line := corpus.links or corpus.trees):
+        raise InputError(
+            f"{given_name(by_line)} has a line for each pair, and --clean drops pairs. Run `jaxmt clean` "
+            "first, and make the file from what it keeps."
+        )
     given = [own or [] for own in (corpus.source, corpus.target, corpus.pairs)]
     sources, targets, pairs = (list(map(local_path, own)) for own in given)
     names = dict(zip([*sources, *targets, *pairs], map(given_name, chain(*given)), strict=True))
     tags = config.source_lang, config.target_lang
     files = CorpusFiles(sources, targets, pairs, tags, corpus.columns, corpus.skip_broken, names)
     return files.bitext(not config.tokenized, codes), files.side_names, files.languages
+
+
+def _cleaned(written: Bitext, codes: Codes, corpus: CorpusConfig) -> tuple[Bitext, Codes]:
+    """The pairs that `clean` keeps. Lines with gold links all stay, as people have read them."""
+    from jaxmt.pipeline.corpus.cleaning import NoisyCorpus
+
+    gold_lines, noisy = Gold.read(local_path(corpus.gold)).lines if corpus.gold else 0, NoisyCorpus()
+    noisy.take(written.source.lines(), written.target.lines())
+    is_kept = np.array([verdict.keep for verdict, _ in noisy.judged(drops_duplicates=False)])
+    is_kept[:gold_lines] = True
+    new_rows = is_kept.cumsum() - 1
+    kept = Bitext(*(side.renumbered() for side in written.take(np.flatnonzero(is_kept)).sides))
+    return kept, {int(new_rows[row]): own for row, own in codes.items() if is_kept[row]}
 
 
 def _language(tag: str | None, text: Corpus, name: str, flag: str, tokenized: bool) -> str | None:

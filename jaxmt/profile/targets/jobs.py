@@ -13,6 +13,8 @@ from jaxmt.align.pair_counts import PairCounts
 from jaxmt.align.settings import AlignSettings
 from jaxmt.align.supervised.rehearsal import rehearse_scorer
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.cleaning.classifier import NoiseClassifier
+from jaxmt.cleaning.features import FEATURES
 from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.guidance import Guidance
 from jaxmt.decode.phrase.model import PhraseModel
@@ -29,6 +31,10 @@ from jaxmt.profile.material import Material
 from jaxmt.profile.targets.calls import Job
 from jaxmt.profile.workloads import record
 from jaxmt.runtime.devices import find_device
+from jaxmt.sentences.documents import Documents
+from jaxmt.sentences.guide import guide_through
+from jaxmt.sentences.partners import StemLinks, partners_of
+from jaxmt.sentences.search import BandSearch, Lengths
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.shards import Shards
 from jaxmt.tune import expected_bleu, mert
@@ -46,6 +52,7 @@ _SCHEDULES = {
 _CANDIDATES, _FEATURES = 128, 16
 _POSITIONS, _FORMS = 1024, 4
 _WINDOWED_LENGTH = 700
+_ENCODED_SENTENCES, _ENCODER_FEATURES = 20, 768
 
 
 def jobs_of(group: str, material: Material) -> Iterator[Job]:
@@ -88,6 +95,10 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
     if group == "chart":
         yield Job(partial(_decode, material, ChartModel, 1, algorithm="two-round"), GROUPS[group])
         yield Job(partial(_decode, material, ChartModel, 2), ["prune_hyperedges"])
+    if group == "sentences":
+        yield Job(partial(_search_band, scaled(material.lines), material.length))
+    if group == "clean":
+        yield Job(lambda: NoiseClassifier([np.ones((1, FEATURES), np.float32)] * 3, np.random.default_rng(0)))
     if group == "tune":
         yield from _tuning(material.lines)
 
@@ -120,6 +131,18 @@ def _align_with_encoder(lines: int, length: int) -> None:
     )
     corpus.encode(generated_encoder(), None, None, warns=False)
     corpus_links(corpus, fit(corpus, settings, PairLimits(length, is_reported=False)), settings)
+
+
+def _search_band(lines: int, length: int) -> None:
+    """Without an encoder, and with vectors like its own for a few sentences."""
+    for count, features in ((lines, 0), (_ENCODED_SENTENCES, _ENCODER_FEATURES)):
+        sides = [Documents(text, np.array([0, count])) for text in generated_pairs(count, length)[0].sides]
+        rows = [side.text.sentences for side in sides if features]
+        search = BandSearch(
+            sides, [own.with_values(np.ones((len(own.values), features), np.int8)) for own in rows]
+        )
+        partners = partners_of(sides, StemLinks.none(sides))
+        search.groups(guide_through(sides, partners, None), partners, Lengths(1.0, 0.1))
 
 
 def _prune() -> None:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import regex
 import sentencex
 
+from jaxmt.text.files.languages import language_code
 from jaxmt.text.raw.tokenizing import CJK
 
 _WIDEST_WRAPPED, _FULL_SHARE, _LEAST_FULL_LINES = 132, 0.75, 2
@@ -17,11 +18,8 @@ _WITHOUT_SPACES = regex.compile(rf"[{CJK}\u3000-\u303f\uff00-\uffef]")
 
 def split_sentences(lines: Sequence[str], language: str | None) -> list[str]:
     """A line break ends a sentence, unless the document's lines are wrapped and this one is full."""
-    found = (
-        each.strip()
-        for paragraph in _paragraphs(lines)
-        for each in sentencex.segment(language or "en", paragraph)
-    )
+    code = language_code(language or "en")
+    found = (each.strip() for paragraph in _paragraphs(lines) for each in sentencex.segment(code, paragraph))
     return list(filter(None, found))
 
 
@@ -45,7 +43,7 @@ def _paragraphs(lines: Sequence[str]) -> Iterator[str]:
 
 
 def _wrapped(lines: Sequence[str]) -> list[bool]:
-    """Whether each line goes on in the next. A wrapped text has many full lines that end in a sentence's middle."""
+    """Whether each line goes on in the next. In a wrapped text, many full lines end within a sentence."""
     widths = sorted(filter(None, map(len, lines)))
     width = widths[len(widths) * 9 // 10] if widths else 0
     if width > _WIDEST_WRAPPED:

@@ -20,9 +20,9 @@ from jaxmt_kernels.semirings import EXACT
 from jaxmt_kernels.sentences.band import CELLS, MOST_SENTENCES, SIZES
 from jaxmt_kernels.xla import layout
 from jaxmt_kernels.xla.compiling import plain_jit, tuned_jit
-from jaxmt_kernels.xla.reductions import sum_of_products
 from jaxmt_kernels.xla.indexing import IN_RANGE, add_at, take
 from jaxmt_kernels.xla.loops import map_uneven, repeat_used
+from jaxmt_kernels.xla.reductions import sum_of_products
 
 TILE_STEPS, TILE_SENTENCES = 32, 64
 BLOCK, CHUNK_BLOCKS, MOST_WORDS = 8, 32, 128
