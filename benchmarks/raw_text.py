@@ -107,10 +107,32 @@ def _unspaced(line: str) -> str:
     return line.replace(" ", "")
 
 
+def raw_alignment(folders: Folders) -> None:
+    """`align --raw` on Europarl beside `align`. The raw text is the corpus through Moses's detokenizer."""
+    from sacremoses import MosesDetokenizer
+
+    tokenized, raw = (
+        [folders.scratch / f"{kind}.{code}" for code in ("fr", "en")] for kind in ("tokens", "raw")
+    )
+    for plain, written in zip(tokenized, raw, strict=True):
+        lines = read_lines(folders.data / "europarl-large-fr-en" / f"train{plain.suffix}.xz")
+        detokenizer = MosesDetokenizer(plain.suffix[1:])
+        write_lines(plain, lines)
+        write_lines(
+            written, (detokenizer.detokenize(line.split(), unescape=False).capitalize() for line in lines)
+        )
+    align, rows = [*JAXMT, "align", "-o", folders.scratch / "links"], []
+    run_process([*align, *tokenized])
+    for paths, flags in [(tokenized, ""), (raw, "--raw"), (raw, "--raw --json --max-memory 1G")]:
+        rows.append([flags, *min(run_process([*align, *paths, *flags.split()]) for _ in range(2))])
+    print_table("Aligning 200,000 pairs", ["Flags", "Seconds", "GB"], rows)
+
+
 BENCHMARKS: dict[str, Callable[[Folders], None]] = {
     "raw-multi30k": raw_multi30k,
     "raw-pydocs": raw_pydocs,
     "raw-scripts": raw_scripts,
+    "raw-alignment": raw_alignment,
     "project-tags": project_tags,
     "project-spans": project_spans,
     "span-weights": span_weights,

@@ -20,7 +20,7 @@ from jaxmt_kernels.sentences.band import CELLS, MARGIN_STEPS, MOST_SENTENCES, OW
 from jaxmt_kernels.sentences.evidence import BLOCK, SLOTS
 
 # Scores are in nats. Words are not independent witnesses, so their evidence counts only in part.
-_LEXICON_WEIGHT, _WEIGHTS_WITH_ENCODER = 0.38, (0.2, 0.3)
+_LEXICON_WEIGHT, _WEIGHTS_WITH_ENCODER = 0.38, (0.15, 0.2)
 _FURTHER_SENTENCE, _ON_BOTH_SIDES = -2.3, 0.5
 # For a sentence without a partner, and for each of its words.
 _OPENING, _EXTENDING = (-3.5, -0.2), (-1.0, -0.1)

@@ -114,7 +114,7 @@ class JoinedFile:
         blocks = chain([first], blocks)
         # The first line shows the format, unless it may be a broken one.
         whole = [line for line in first if "\t" in line or _BARS in line] if self._broken.are_skipped else []
-        shown = whole if 2 * len(whole) > len(first) else first
+        shown = whole if 2 * len(whole) >= len(first) else first
         delimiter = _delimiter(shown, plain_name(self._name).suffix.lower())
         if not delimiter and self._columns and not any(_BARS in line for line in first):
             delimiter = csv_delimiter(first)

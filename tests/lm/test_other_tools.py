@@ -199,3 +199,15 @@ def test_what_is_taken_from_three_unigrams_and_who_gets_it(cli, flags, word, unk
 def test_a_flag_that_cannot_be_followed_is_refused_by_name(cli, flags):
     status, out, err = cli("lm", *flags.split(), stdin="a b\n")
     assert (status, out) == (2, "") and flags.split()[0] in err
+
+
+def test_each_line_gets_its_log10_probability_and_its_unknown_words(cli):
+    unigrams = "-1\t<unk>\n-99\t<s>\t-0.5\n-0.25\t</s>\n-0.75\ta\t-0.125\n"
+    arpa = (
+        f"\\data\\\nngram 1=4\nngram 2=1\n\n\\1-grams:\n{unigrams}\n\\2-grams:\n-0.0625\t<s> a\n\n\\end\\\n"
+    )
+    Path("lm.arpa").write_text(arpa)
+    status, out, err = cli("lm", "--load", "lm.arpa", "--line-scores", stdin="a\n\nzz a\n")
+    assert status == 0 and out.splitlines() == ["-0.43750\t0\t2", "-0.75000\t0\t1", "-2.62500\t1\t3"]
+    assert f"perplexity {10 ** (3.8125 / 6):.4f} (6 tokens, 1 unknown)" in err
+    assert "needs a model" in cli("lm", "--line-scores", stdin="a").err

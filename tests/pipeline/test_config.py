@@ -16,7 +16,7 @@ CORPUS = '[corpus]\nsource = "a"\ntarget = "b"\n'
 def test_paths_are_relative_to_the_config_and_flags_override_it(tmp_path):
     (tmp_path / "c.toml").write_text(CORPUS + "max_length = 5\n[lm]\norder = 2\nclasses = [7]")
     config = load_config(tmp_path / "c.toml", {"corpus": {"target": Path("mine")}, "lm": {"order": 3}})
-    assert (config.corpus.source, config.corpus.target) == (str(tmp_path / "a"), str(Path.cwd() / "mine"))
+    assert (config.corpus.source, config.corpus.target) == ([str(tmp_path / "a")], [str(Path.cwd() / "mine")])
     assert (config.corpus.max_length, config.lm.order, config.lm.classes) == (5, 3, [7])
 
 

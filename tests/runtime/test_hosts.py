@@ -140,4 +140,5 @@ def test_each_host_splits_its_own_share_and_all_get_the_whole_text(tmp_path, mon
                 expected.sentences.tolist(),
                 expected.vocabulary.words,
             )
-    assert sorted(split.values()) == [2 * 33, 2 * 33, 2 * 34]
+    # Of raw text, every host also looks at the first block, for its script.
+    assert sorted(split.values()) == [2 * (own + 33 * is_raw) for own in (33, 33, 34)]

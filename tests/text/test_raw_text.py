@@ -1,4 +1,5 @@
 import random
+import re
 import sys
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from jaxmt import InputError
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.languages import language_of_file
+from jaxmt.text.raw import tokenizing
 from jaxmt.text.raw.casing import capitalizes_sentences, truecased
 from jaxmt.text.raw.preparation import Side
 from jaxmt.text.raw.spacing import Spacing
@@ -151,3 +153,42 @@ def test_unspaced_scripts_get_a_message(monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "rjieba", None)
     with pytest.raises(InputError, match=r"jaxmt\[zh\]"):
         Tokenizer("zh").split(chinese)
+
+
+@pytest.mark.parametrize("language", ["en", "fr", "de", None])
+def test_shortcuts_cut_as_the_full_rules_do(language, monkeypatch):
+    generator = random.Random(0)
+    parts = [
+        *[
+            "word",
+            "Éclair",
+            "слово",
+            "Mr",
+            "etc",
+            "bzw",
+            "O",
+            "l",
+            "s",
+            "t",
+            "ll",
+            "www",
+            "A",
+            "7",
+            "12",
+            "%s",
+            "/",
+            "%",
+            "&",
+            "@",
+            "$",
+        ],
+        *".,'’\"()-…?«   ",
+    ]
+    lines = ["".join(generator.choices(parts, k=generator.randint(1, 7))) for _ in range(400)]
+    found = tokens(language, *lines)
+    monkeypatch.setattr(tokenizing, "_PLAIN_RUN", re.compile("$^"))
+    monkeypatch.setattr(tokenizing, "_ALIKE_DIGITS", {})
+    monkeypatch.setattr(Tokenizer, "may_be_markup", lambda *_: True)
+    expected = tokens(language, *lines)
+    assert list(found.text.lines()) == list(expected.text.lines())
+    assert found.is_glued.tolist() == expected.is_glued.tolist()

@@ -31,7 +31,8 @@ from jaxmt.text.raw.sentences import joined_sentences, split_sentences
 log = logging.getLogger(__name__)
 
 _LINES_AT_ONCE = 1 << 13
-_DOUBTFUL_SHARE, _LEAST_TELLING_SENTENCES = 0.4, 10
+# Unrelated documents stay below both: the share of sentences in right groups, and their words' nats for each.
+_DOUBTFUL_SHARE, _DOUBTFUL_EVIDENCE, _LEAST_TELLING_SENTENCES = 0.7, 0.6, 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,8 +175,11 @@ def _report(groups: Groups, sides: Sequence[Documents], names: Sequence[str]) ->
         f"{alone[0]:,} and {alone[1]:,} have no partner"
     )
     shorter = np.minimum(*(np.diff(side.bounds) for side in sides))
-    sure = np.bincount(sides[0].document[groups.start[0]], groups.confidence * sizes.min(axis=0), len(names))
-    doubtful = np.flatnonzero((sure < _DOUBTFUL_SHARE * shorter) & (shorter >= _LEAST_TELLING_SENTENCES))
+    document = sides[0].document[groups.start[0]]
+    sure = np.bincount(document, groups.confidence * sizes.min(axis=0), len(names))
+    evidence = np.bincount(document, groups.evidence, len(names))
+    is_weak = (sure < _DOUBTFUL_SHARE * shorter) & (evidence < _DOUBTFUL_EVIDENCE * shorter)
+    doubtful = np.flatnonzero(is_weak & (shorter >= _LEAST_TELLING_SENTENCES))
     if len(doubtful):
         which = f" in {len(doubtful):,} document(s), the first being {names[doubtful[0]]}" if names[0] else ""
         log.warning(

@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any
@@ -89,6 +90,12 @@ def _size(record: Any) -> int:
     return own + (len(inner) if inner is not record and isinstance(inner, dict) else 0)
 
 
+def _fullest(records: Records) -> tuple[int, Any]:
+    """The record with most fields among those of the commonest type. Others are broken."""
+    kinds = Counter(type(record) for _, record in records if record)
+    return max(records, key=lambda each: (kinds[type(each[1])], _size(each[1])), default=(0, []))
+
+
 class RecordReader:
     """Pair N is record N. The fullest of the first shows which fields to read.
 
@@ -112,7 +119,7 @@ class RecordReader:
             first += records
             if any(_inner(record) for _, record in records):
                 break
-        number, record = max(first[:_SAMPLE], key=lambda each: _size(each[1]), default=(0, []))
+        number, record = _fullest(first[:_SAMPLE])
         blocks, total = chain([first], blocks), 0
         inner = record.get("translation") if isinstance(record, dict) else None
         sides = headings_of(list(inner)) if isinstance(inner, dict) and "language" not in inner else None
