@@ -112,9 +112,8 @@ class _Cleaner:
     def judge(self, pairs: Pairs) -> Verdicts:
         lengths = pairs.written.lengths
         suspicions = np.full((len(REASONS), len(pairs)), -np.inf)
-        suspicions[EMPTY, ~lengths.all(axis=0)] = suspicions[TOO_LONG, lengths.max(axis=0) > MAX_WORDS] = (
-            np.inf
-        )
+        suspicions[EMPTY, ~lengths.all(axis=0)] = np.inf
+        suspicions[TOO_LONG, lengths.max(axis=0) > MAX_WORDS] = np.inf
         suspicions[COPY] = self._copies.suspicion(pairs)
         if self._languages:
             suspicions[SWAPPED], suspicions[OTHER_LANGUAGE] = self._languages.suspicions(pairs)

@@ -60,9 +60,8 @@ class _Language:
         spelling = letters.words.with_values(np.log(self.letter_probabilities(letters, prior))).sums()
         new = np.count_nonzero(self._counts) + 1
         with np.errstate(divide="ignore"):
-            return np.logaddexp(np.log(self._counts[known]), np.log(new) + spelling) - np.log(
-                self._counts.sum() + new
-            )
+            seen = np.log(self._counts[known])
+        return np.logaddexp(seen, np.log(new) + spelling) - np.log(self._counts.sum() + new)
 
 
 class Suspicions(NamedTuple):
@@ -130,19 +129,16 @@ class LanguageTest:
     def _evidence(self, pairs: Pairs, letters: _Letters, words: list[Ragged]) -> _Evidence:
         known = self._vocabulary.ids(pairs.vocabulary.words)
         priors = [model.letter_probabilities(letters, 1 / _ALPHABET) for model in self._any_letters]
-        own, foreign = (
-            np.array(
-                [
-                    [fold.log_probabilities(known, letters, priors[side]) for fold in models[side]]
-                    for side in (0, 1)
-                ]
+
+        def scores(models: list[list[_Language]]) -> np.ndarray:
+            """As `side × fold × word`."""
+            sides = zip(models, priors, strict=True)
+            return np.array(
+                [[each.log_probabilities(known, letters, prior) for each in own] for own, prior in sides]
             )
-            for models in (self._own, self._foreign)
-        )
-        any_word, found = (
-            np.maximum(*(letters.words.with_values(np.log(prior)).sums() for prior in priors)),
-            [],
-        )
+
+        own, foreign, found = scores(self._own), scores(self._foreign), []
+        any_word = np.maximum(*(letters.words.with_values(np.log(prior)).sums() for prior in priors))
         for side, lines in enumerate(words):
             elsewhere = np.logaddexp(foreign[side], any_word) - np.log(2)
             ratios = np.array([own[1 - side] - own[side], elsewhere - own[side], own[side] - any_word])

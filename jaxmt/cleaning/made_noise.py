@@ -21,7 +21,8 @@ def mismatched(pairs: Pairs, rows: np.ndarray, random: np.random.Generator) -> P
         random.choice(3, len(rows), p=[0.6, 0.2, 0.2]), [random.permutation(rows), np.roll(rows, 1), as_long]
     )
     keys = sequence_keys(pairs.written.target.sentences)
-    rows, others = (own[keys[rows] != keys[others]] for own in (rows, others))
+    if (differs := keys[rows] != keys[others]).any():
+        rows, others = rows[differs], others[differs]
     return Pairs(
         Bitext(pairs.written.source.take(rows), pairs.written.target.take(others)), pairs.folds[rows]
     )

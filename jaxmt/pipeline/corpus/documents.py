@@ -87,10 +87,8 @@ def aligned_documents(
     encoder: PathLike | bool | None,
 ) -> Iterator[list[SentenceGroup]]:
     """Yield each document's groups."""
-    engine, model = (
-        None if load is None else AlignmentEngine.load(load),
-        encoder_of(AlignSettings().updated(encoder=encoder)),
-    )
+    engine = None if load is None else AlignmentEngine.load(load)
+    model = encoder_of(AlignSettings().updated(encoder=encoder))
     known_languages = engine.languages if engine else (None, None)
     with progress("Reading"):
         if split:
