@@ -31,7 +31,7 @@ def sentence_rows(sides: Sequence[Documents]) -> int:
     return ladder(max(map(len, sides)) + 2 * PADDING, _LEAST_SENTENCES, step=4)
 
 
-def in_blocks(sides: Sequence[Documents]) -> list[tuple[np.ndarray, ...]]:
+def in_blocks(sides: Sequence[Documents]) -> Sequence[tuple[np.ndarray, ...]]:
     """For each side, the first fields of a `Text`, which no round changes."""
     stems, rows, texts = [_rarest(side.stems.sentences) for side in sides], sentence_rows(sides), []
     counts = [-(-own.lengths // BLOCK) for own in stems]
