@@ -10,7 +10,7 @@ _UNITS, _STEPS, _ROWS_A_LABEL, _ROWS_AT_ONCE = 24, 1000, 64, 1 << 12
 # The odds from which a pair of the corpus is no longer taught as a good one, and the same in the last round.
 _ODDS_OF_A_SUSPECT, _LAST_ODDS = 1.0, 3.0
 _MOST_ROUNDS, _SETTLED_SHARE = 5, 0.15
-_STANDING_OUT, _LEAST_ODDS, _LEAST_GOOD_SHARE = 100.0, 0.15, 0.2
+_STANDING_OUT, _LEAST_ODDS, _LEAST_GOOD_SHARE = 200.0, 0.15, 0.2
 _JITTER = 0.2
 
 
