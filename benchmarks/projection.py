@@ -12,11 +12,11 @@ from jaxmt import Aligner, Projector
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import tag_evidence
+from jaxmt.projection.candidates import candidates
+from jaxmt.projection.evidence import ProjectionEvidence
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.gold import Gold
-from jaxmt.text.markup.candidates import candidates
-from jaxmt.text.markup.evidence import ProjectionEvidence
 from jaxmt.text.markup.segments import Segment, Span
 from jaxmt.text.markup.tags import TAG, Tag, untagged
 
@@ -172,7 +172,7 @@ def _consistent_spans(links: list[Span], seed: int) -> dict[Span, Span]:
 
 
 def span_weights(folders: Folders) -> None:
-    """Fit the weights of jaxmt/text/markup/span_weights.py to the first half of the help texts."""
+    """Fit the weights of jaxmt/projection/span_weights.py to the first half of the help texts."""
     _, sources, references, targets = _help_texts(folders)
     found = tag_evidence(Linker(None, ("en", "de"), {}), sources, targets, "the targets")
     print(fitted_weights([(evidence, references[row]) for row, evidence in found if row < _TUNING_LINES]))

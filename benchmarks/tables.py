@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.measuring import Folders, best_time, print_table
 from jaxmt.decode.features.names import TRANSLATION
-from jaxmt.formats.moses.ini import read_ini
+from jaxmt.formats.moses.config.ini import read_ini
 from jaxmt.formats.moses.phrase_tables import read_phrase_table, table_blocks, with_reordering_table
 from jaxmt.formats.moses.rule_tables import read_rule_table, rule_blocks
 from jaxmt.lm.arpa import arpa_blocks, read_arpa

@@ -33,10 +33,10 @@ from jaxmt.align.rehearsal import Sizes, lengths_for, rehearsal_of
 from jaxmt.align.settings import Recipe
 from jaxmt.align.trained import ItgParameters, TrainedModel, blended, renumbered
 from jaxmt.errors import InputError
-from jaxmt.runtime.ahead import compiling_ahead
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.checkpoints import Checkpoint, is_resumable
 from jaxmt.runtime.devices import Device, find_device, with_smaller_batches
+from jaxmt.runtime.kernel_cache.ahead import compiling_ahead
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import release_memory
 from jaxmt.runtime.threads import prefetched

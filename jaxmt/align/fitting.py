@@ -16,7 +16,7 @@ from jaxmt.align.supervised.gold_lines import GoldLines
 from jaxmt.align.supervised.rehearsal import rehearse_scorer
 from jaxmt.align.supervision import Supervision
 from jaxmt.align.trained import TrainedModel
-from jaxmt.runtime.ahead import compiling_ahead
+from jaxmt.runtime.kernel_cache.ahead import compiling_ahead
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.links import Links

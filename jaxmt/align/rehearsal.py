@@ -1,4 +1,4 @@
-"""Rehearsals of aligning, for `runtime/ahead.py`. Shapes hardly follow the corpus, so a few lines will do."""
+"""Rehearsals of aligning, for `runtime/kernel_cache/ahead.py`. Shapes hardly follow the corpus, so a few lines will do."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -26,8 +26,8 @@ from jaxmt.align.models.base import Purpose, TrainingSummary
 from jaxmt.align.settings import AlignSettings, Recipe
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.runtime.ahead import Rehearsal
 from jaxmt.runtime.devices import Device, Replicated, find_device
+from jaxmt.runtime.kernel_cache.ahead import Rehearsal
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary

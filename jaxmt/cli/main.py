@@ -6,29 +6,13 @@ from typing import Annotated
 
 import typer
 
-from jaxmt.cli import (
-    align,
-    align_sentences,
-    clean,
-    compare,
-    compile,
-    decode,
-    demo,
-    evaluate,
-    export,
-    lm,
-    match,
-    profile,
-    project,
-    show,
-    symmetrize,
-    train,
-    tune,
-)
+from jaxmt.cli import compare, evaluate, match, profile, show, symmetrize
 from jaxmt.cli.common.lmplz_flags import LmplzCommand
 from jaxmt.cli.common.moses_flags import with_plain_flags
 from jaxmt.cli.common.running import new_app, run
 from jaxmt.cli.common.shared_flags import with_shared_flags
+from jaxmt.cli.corpora import align, align_sentences, clean, lm, project
+from jaxmt.cli.models import compile, decode, demo, export, train, tune
 from jaxmt.runtime.progress import show_messages
 
 app = new_app()

@@ -11,8 +11,8 @@ from jaxmt.arrays.trie import ROOT, Trie
 from jaxmt.lm.bigram_gains import bigram_gains
 from jaxmt.lm.ngrams import BEGIN, END, UNK, Ngrams, word_ids, wrapped
 from jaxmt.lm.table import StoredTable, build_table, in_a_usual_size, known_prefixes, listed_ngrams
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Replicated
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.storage import Arrays, nested
 from jaxmt.runtime.transfer import padded, to_host
 from jaxmt.text.corpus import Corpus

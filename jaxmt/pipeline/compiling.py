@@ -12,14 +12,14 @@ from jaxmt.align.pair_counts import span_for
 from jaxmt.align.rehearsal import every_rehearsal, has_fixed_shapes
 from jaxmt.align.settings import AlignSettings
 from jaxmt.errors import InputError
-from jaxmt.formats.moses.ini import read_ini
+from jaxmt.formats.moses.config.ini import read_ini
 from jaxmt.pipeline.align.engine import AlignmentEngine
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.moses.models import moses_system
 from jaxmt.pipeline.translate.engine import TranslationEngine
-from jaxmt.runtime.ahead import compile_all
-from jaxmt.runtime.caches import compiled_folder
 from jaxmt.runtime.devices import find_device
+from jaxmt.runtime.kernel_cache.ahead import compile_all
+from jaxmt.runtime.kernel_cache.caches import compiled_folder
 from jaxmt.runtime.progress import progress, quietly
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.reader import display_name, read_lines

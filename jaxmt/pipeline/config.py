@@ -25,8 +25,8 @@ from jaxmt.pipeline.files import File
 from jaxmt.pipeline.validation import validated
 from jaxmt.rules.settings import PhraseSettings, RuleSettings
 from jaxmt.runtime.resources import PathLike
-from jaxmt.text.files.headings import Columns, parse_columns
 from jaxmt.text.files.reader import display_name, read_lines
+from jaxmt.text.pairs.headings import Columns, parse_columns
 from jaxmt.tune.settings import TuneSettings
 
 Files = Annotated[

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.caches import cache_folder
+from jaxmt.runtime.kernel_cache.caches import cache_folder
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name
 

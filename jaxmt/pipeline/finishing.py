@@ -10,12 +10,12 @@ import numpy as np
 
 from jaxmt.decode.interface import NBest
 from jaxmt.lm.forms import FormRestorer
+from jaxmt.projection.evidence import ProjectionEvidence
+from jaxmt.projection.placing import tagged
 from jaxmt.runtime.storage import Arrays
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.markup.entities import escaped, is_escaped
-from jaxmt.text.markup.evidence import ProjectionEvidence
 from jaxmt.text.markup.placeholders import STAND_INS
-from jaxmt.text.markup.placing import tagged
 from jaxmt.text.markup.segments import SegmentedText
 from jaxmt.text.raw.casing import capitalized, capitalizes_sentences, sentence_starts, truecased, uppercased
 from jaxmt.text.raw.normalizing import plain

@@ -14,7 +14,7 @@ from jaxmt.formats.moses.xml_input import GivenPhrase
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import display_name
-from jaxmt.text.joined_pairs import read_joined
+from jaxmt.text.pairs.joined_pairs import read_joined
 from jaxmt.text.raw.casing import lowercased
 from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.raw.preparation import Preparation

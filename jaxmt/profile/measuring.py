@@ -18,7 +18,7 @@ from jaxmt.profile.recording import Recorded
 from jaxmt.profile.report import FORMAT, Report, Row, label
 from jaxmt.profile.timing import describe, steady_seconds, without_cache
 from jaxmt.profile.workloads import record
-from jaxmt.runtime.caches import enable_compilation_cache
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.progress import progress
 from jaxmt_kernels.xla.kernel import Call
 

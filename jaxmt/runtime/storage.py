@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.caches import cache_folder
+from jaxmt.runtime.kernel_cache.caches import cache_folder
 from jaxmt.runtime.resources import PathLike, release_pages, temporary_sibling
 
 FORMAT_VERSION = 2

@@ -10,7 +10,7 @@ from jaxmt.align.lexicon import Lexicon
 from jaxmt.align.settings import AlignSettings
 from jaxmt.arrays.hashing import row_keys
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.runtime.caches import enable_compilation_cache
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.progress import progress, quietly
 from jaxmt.sentences.documents import Documents, Groups
 from jaxmt.sentences.guide import guide_through

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.errors import InputError
-from jaxmt.runtime import hosts
+from jaxmt.runtime.parallel import hosts
 from jaxmt.text.numbering import Numberer
 
 LINES_A_SHARE, _LINES_AT_ONCE = 1 << 16, 1 << 13

@@ -13,7 +13,7 @@ from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.formats.giza import a3_lines, parse_a3
 from jaxmt.formats.lexicons import read_fast_align_table
-from jaxmt.formats.moses.ini import read_ini
+from jaxmt.formats.moses.config.ini import read_ini
 from jaxmt.formats.moses.phrase_tables import read_phrase_table, table_lines
 from jaxmt.formats.moses.rule_tables import read_rule_table, rule_lines
 from jaxmt.formats.priors import read_priors
@@ -28,8 +28,8 @@ from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.gold import Gold
-from jaxmt.text.joined_pairs import read_joined
 from jaxmt.text.links import Links
+from jaxmt.text.pairs.joined_pairs import read_joined
 from jaxmt.text.raw.stems import read_stems
 from jaxmt.text.trees import MAX_DEPTH, Trees
 from jaxmt.text.vocabulary import Vocabulary

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxmt.runtime.ahead import compile_all, compiling_ahead
+from jaxmt.runtime.kernel_cache.ahead import compile_all, compiling_ahead
 from jaxmt_kernels.xla import executables
 from jaxmt_kernels.xla.kernel import Kernel, observed
 
@@ -146,7 +146,7 @@ def test_a_rehearsal_compiles_and_runs_nothing(compiled):
 
 
 def test_a_rehearsal_beside_a_job_neither_takes_its_calls_nor_fails_it(compiled, monkeypatch):
-    monkeypatch.setattr("jaxmt.runtime.ahead.thread_count", lambda: 2)
+    monkeypatch.setattr("jaxmt.runtime.kernel_cache.ahead.thread_count", lambda: 2)
     kernel, is_rehearsing, is_done = Kernel(shares, {}), threading.Event(), threading.Event()
 
     def rehearsal():

@@ -14,12 +14,12 @@ import duckdb
 import pytest
 
 import jaxmt
-from jaxmt.pipeline.translate.messages import translated_messages
-from jaxmt.text.files.po import PoCatalog
+from jaxmt.text.catalogs.messages import translated_messages
+from jaxmt.text.catalogs.po import PoCatalog
+from jaxmt.text.catalogs.xliff import XliffCatalog
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_lines
-from jaxmt.text.files.xliff import XliffCatalog
-from jaxmt.text.joined_pairs import JoinedFile
+from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 WORDS = {
     "red": "roja",

@@ -14,12 +14,12 @@ from itertools import chain
 import pytest
 
 from jaxmt.pipeline.align import reading
-from jaxmt.runtime import hosts
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.threads import one_thing_at_a_time
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.numbering import Numbering
+from jaxmt.text.pairs.corpus_files import CorpusFiles
 
 # With its devices named, JAX looks for no cluster.
 ALONE = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_LOCAL_DEVICE_IDS": "0"}
@@ -95,7 +95,7 @@ def test_the_gpus_that_jax_gives_a_task_of_slurm(tasks, visible):
     slurm |= {"STEP_NUM_NODES": "1", "STEP_NUM_TASKS": tasks}
     program = f"""
 import jax
-from jaxmt.runtime import hosts
+from jaxmt.runtime.parallel import hosts
 hosts.join("127.0.0.1:{free_port()}", None, None)
 print(jax.config.values["jax_cuda_visible_devices"])
 """

@@ -9,7 +9,7 @@ import pytest
 
 from jaxmt import InputError, TranslationMemory
 from jaxmt.text.files import reader
-from jaxmt.text.joined_pairs import JoinedFile
+from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 ANY = None, None
 PAIRS = [("the key", "la llave"), ("my room", "mi habitación")]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxmt.align.em.trainer import Trainer
-from jaxmt.runtime import hosts
 from jaxmt.runtime.checkpoints import Checkpoint
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.storage import Stored
 from jaxmt.runtime.transfer import to_host
 

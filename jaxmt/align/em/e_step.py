@@ -19,8 +19,8 @@ from jaxmt.align.models.base import Model, Purpose
 from jaxmt.align.pair_counts import PairCounts
 from jaxmt.align.settings import Recipe
 from jaxmt.align.tables import Tables, no_own_counts
-from jaxmt.runtime import collectives, hosts
 from jaxmt.runtime.devices import Device, map_on_this_device, on_each_device
+from jaxmt.runtime.parallel import collectives, hosts
 from jaxmt_kernels.align.expected_counts import BatchCounts, add_counts, summed, zero_counts
 from jaxmt_kernels.align.pair_table import PairList
 from jaxmt_kernels.align.tiled.cell_counts import count_cells

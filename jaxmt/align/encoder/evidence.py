@@ -13,9 +13,9 @@ from jaxmt.align.encoder.metric import Metric
 from jaxmt.align.encoder.model import Encoder
 from jaxmt.align.line_hashes import pair_hashes
 from jaxmt.arrays.ragged import Ragged, offsets_of
-from jaxmt.runtime import hosts
 from jaxmt.runtime.checkpoints import Checkpoint, digest
 from jaxmt.runtime.devices import Device, with_smaller_batches
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.storage import Arrays, Stored, nested, section
 from jaxmt.text.bitext import Bitext

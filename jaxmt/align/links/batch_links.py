@@ -18,8 +18,8 @@ from jaxmt.align.models.base import Purpose
 from jaxmt.align.settings import DEFAULT_THRESHOLD, Recipe
 from jaxmt.align.supervised.scorer import ModelCells
 from jaxmt.align.tables import Tables, no_own_counts
-from jaxmt.runtime import hosts
 from jaxmt.runtime.devices import Device, Replicated, map_on_devices
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.transfer import to_host
 from jaxmt.text.links import Links
 from jaxmt_kernels.align.pair_table import PairList

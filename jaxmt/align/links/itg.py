@@ -21,9 +21,9 @@ from jaxmt.align.pair_counts import PairCounts
 from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import best_of_groups
-from jaxmt.runtime import hosts
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Device, map_on_devices
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.transfer import to_host
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.gold import Gold

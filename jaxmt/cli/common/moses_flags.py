@@ -10,7 +10,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 
 from jaxmt.errors import InputError
-from jaxmt.formats.moses.parameters import NUMBER, PARAMETERS, Parameter, Support, Takes, is_flag
+from jaxmt.formats.moses.config.parameters import NUMBER, PARAMETERS, Parameter, Support, Takes, is_flag
 
 # Its value is one of Moses's flags with its words, quoted as for a shell.
 PASSED_FLAG = "--moses-flag"

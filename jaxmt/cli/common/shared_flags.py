@@ -54,7 +54,7 @@ def _hosts(
     if (coordinator, processes, process_id) == (None, None, None):
         yield
         return
-    from jaxmt.runtime import hosts
+    from jaxmt.runtime.parallel import hosts
 
     hosts.join(None if coordinator == "auto" else coordinator, processes, process_id)
     try:

@@ -33,8 +33,8 @@ from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.settings import DEFAULT_POP_LIMITS, USUAL_SPAN, SearchSettings
 from jaxmt.decode.shortlists import Shortlists
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Device, Replicated, find_device, map_on_devices, with_smaller_batches
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.transfer import sent
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.lm.chart_states import ChartLm, LmShape

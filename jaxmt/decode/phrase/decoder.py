@@ -27,8 +27,8 @@ from jaxmt.decode.phrase.placed_options import placed_options
 from jaxmt.decode.phrase.translations import translations
 from jaxmt.decode.phrase.zones import nested_zones
 from jaxmt.decode.settings import SearchSettings
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Device, find_device, map_on_devices, with_smaller_batches
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.search.coverage import BITS
 from jaxmt_kernels.search.stack import stack_search

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from jaxmt.errors import InputError
-from jaxmt.text.files.inline_codes import CodedText, tmx_of
+from jaxmt.text.catalogs.inline_codes import CodedText, tmx_of
 
 log = logging.getLogger(__name__)
 

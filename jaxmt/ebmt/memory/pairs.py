@@ -10,8 +10,8 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.errors import InputError
 from jaxmt.runtime.storage import Arrays, nested, section
 from jaxmt.text.bitext import Bitext
+from jaxmt.text.catalogs.inline_codes import Codes
 from jaxmt.text.corpus import Corpus, split_tokens
-from jaxmt.text.files.inline_codes import Codes
 from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 
 SECTION = "memory"

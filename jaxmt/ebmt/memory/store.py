@@ -24,13 +24,13 @@ from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import OpenFolder, Stored, folder_kind, load_folder, save_folder
 from jaxmt.text.bitext import Bitext
+from jaxmt.text.catalogs.inline_codes import CodedText, Codes, codes_of
+from jaxmt.text.catalogs.tmx import tmx_lines
 from jaxmt.text.corpus import Corpus, split_tokens, without_line_end
-from jaxmt.text.files.inline_codes import CodedText, Codes, codes_of
 from jaxmt.text.files.languages import Languages, language_of_file
 from jaxmt.text.files.reader import display_name, require_equal_lengths
-from jaxmt.text.files.tmx import tmx_lines
 from jaxmt.text.files.writer import write_lines
-from jaxmt.text.joined_pairs import JoinedFile, bitext_of
+from jaxmt.text.pairs.joined_pairs import JoinedFile, bitext_of
 from jaxmt.text.raw.preparation import Preparation, Side
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import numpy as np
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.chart.model import APPEND_RULE, BEGIN_RULE, END_RULE, GLUE_RULES
 from jaxmt.errors import InputError
+from jaxmt.formats.moses.config.sections import Value
 from jaxmt.formats.moses.entries import LOG_ZERO, entry_lines, read_entries, refuse_entries
 from jaxmt.formats.moses.rule_tables import GAP_TOKEN
-from jaxmt.formats.moses.sections import Value
 from jaxmt.rules.hierarchical.grammar import PLAIN_LABEL, Grammar
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.cells import Spellings

@@ -9,8 +9,8 @@ from jaxmt.arrays.hashing import row_keys
 from jaxmt.arrays.ragged import Ragged, offsets_of
 from jaxmt.arrays.sorting import find_sorted, stable_order
 from jaxmt.arrays.trie import Trie
+from jaxmt.formats.moses.config.reordering_types import ReorderingType
 from jaxmt.formats.moses.entries import Entries, entry_lines, entry_ranges, read_entries
-from jaxmt.formats.moses.reordering_types import ReorderingType
 from jaxmt.rules.phrases.table import PhraseTable
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.cells import Spellings, lines_of

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from jaxmt.formats.moses.config.sections import Sections
 from jaxmt.formats.moses.output import Report
-from jaxmt.formats.moses.sections import Sections
 
 
 class Run(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from jaxmt.arrays.ragged import Ragged, offsets_of
 from jaxmt.arrays.sorting import find_sorted, stable_order
 from jaxmt.arrays.trie import Trie
+from jaxmt.formats.moses.config.ini import TableFile
 from jaxmt.formats.moses.entries import Entries, read_entries
-from jaxmt.formats.moses.ini import TableFile
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 

@@ -24,8 +24,8 @@ from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_path, given_paths, given_text, given_texts
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.reader import read_lines
+from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.shards import Shards
 
 Sentences = Iterable[str | Sequence[str]]

@@ -19,10 +19,10 @@ from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import Stored, load_folder, save_folder
 from jaxmt.text.arguments import given_texts
 from jaxmt.text.bitext import PairLimits
-from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.reader import display_name
 from jaxmt.text.gold import Gold
+from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.trees import Trees
 
 KIND = "word aligner"

@@ -22,8 +22,8 @@ from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.writer import open_output
-from jaxmt.text.joined_pairs import joined_blocks
 from jaxmt.text.links import Links
+from jaxmt.text.pairs.joined_pairs import joined_blocks
 from jaxmt.text.shards import Shards
 from jaxmt_kernels.align.lexical import FLOOR
 from jaxmt_kernels.semirings import TINY

@@ -16,13 +16,13 @@ from jaxmt.pipeline.align.written_pairs import (
     chosen_language,
     tokenizer_of,
 )
-from jaxmt.runtime import hosts
+from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.threads import one_thing_at_a_time
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.corpus_files import CorpusFiles
 from jaxmt.text.files.languages import Languages, first_named
 from jaxmt.text.files.reader import composed, require_equal_lengths
 from jaxmt.text.numbering import Numberer, Numbering
+from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.shards import Shards
 from jaxmt.text.shared_numbering import LINES_A_SHARE, SharedNumbering
 from jaxmt.text.stored_text import StoredLines, StoredText

@@ -14,11 +14,11 @@ from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_texts
-from jaxmt.text.corpus_files import CorpusFiles
-from jaxmt.text.files.headings import parse_columns
-from jaxmt.text.files.inline_codes import CodedText, Codes
-from jaxmt.text.files.pair_writers import Pair
+from jaxmt.text.catalogs.inline_codes import CodedText, Codes
 from jaxmt.text.files.reader import require_equal_lengths
+from jaxmt.text.pairs.corpus_files import CorpusFiles
+from jaxmt.text.pairs.headings import parse_columns
+from jaxmt.text.pairs.pair_writers import Pair
 from jaxmt.text.shards import Shards
 from jaxmt.text.stored_text import StoredLines, StoredText
 

@@ -24,8 +24,8 @@ from jaxmt.sentences.rounds import aligned_groups
 from jaxmt.sentences.vectors import word_vectors
 from jaxmt.text.arguments import given_paths, given_texts
 from jaxmt.text.corpus import Corpus, GrowingCorpus
-from jaxmt.text.document_files import DocumentFiles, DocumentPair
 from jaxmt.text.files.languages import Languages, first_named
+from jaxmt.text.pairs.document_files import DocumentFiles, DocumentPair
 from jaxmt.text.raw.sentences import joined_sentences, split_sentences
 
 log = logging.getLogger(__name__)

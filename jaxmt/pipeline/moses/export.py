@@ -7,9 +7,9 @@ from pathlib import Path
 
 from jaxmt.decode.chart.model import MISMATCHES
 from jaxmt.errors import InputError
+from jaxmt.formats.moses.config.ini import LanguageModelFile
+from jaxmt.formats.moses.config.ini_lines import ini_lines
 from jaxmt.formats.moses.escapes import ngrams_with_escapes
-from jaxmt.formats.moses.ini import LanguageModelFile
-from jaxmt.formats.moses.ini_lines import ini_lines
 from jaxmt.lm.arpa import arpa_blocks
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.moses.exported_rules import rule_files

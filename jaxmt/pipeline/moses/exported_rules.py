@@ -8,9 +8,9 @@ from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.features.names import GLUE, TRANSLATION
 from jaxmt.decode.itg.model import ItgModel
 from jaxmt.errors import InputError
+from jaxmt.formats.moses.config.ini import MosesIni, TableFile
 from jaxmt.formats.moses.escapes import Table, needs_escapes, table_with_escapes
 from jaxmt.formats.moses.glue import glue_blocks
-from jaxmt.formats.moses.ini import MosesIni, TableFile
 from jaxmt.formats.moses.phrase_tables import table_blocks
 from jaxmt.formats.moses.rule_tables import rule_blocks
 from jaxmt.pipeline.systems import Model

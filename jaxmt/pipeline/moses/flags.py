@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from jaxmt.decode.phrase.model import PhraseModel
-from jaxmt.formats.moses.feature_lines import overwritten_weights
-from jaxmt.formats.moses.search_sections import asks_for_chart, check_input, read_search
-from jaxmt.formats.moses.sections import Sections
+from jaxmt.formats.moses.config.feature_lines import overwritten_weights
+from jaxmt.formats.moses.config.search_sections import asks_for_chart, check_input, read_search
+from jaxmt.formats.moses.config.sections import Sections
 from jaxmt.pipeline.model_folder import System
 
 

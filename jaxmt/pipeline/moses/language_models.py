@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.trie import ROOT, Trie
+from jaxmt.formats.moses.config.ini import LanguageModelFile
 from jaxmt.formats.moses.entries import LOG_ZERO
-from jaxmt.formats.moses.ini import LanguageModelFile
 from jaxmt.lm.arpa import read_arpa
 from jaxmt.lm.ngrams import END, UNK, Ngrams
 from jaxmt.text.vocabulary import Vocabulary

@@ -11,11 +11,11 @@ from jaxmt.decode.features.names import GLUE, REORDERING, TRANSLATION, UNKNOWN_W
 from jaxmt.decode.phrase.model import PhraseModel, target_log_probabilities
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.errors import InputError
+from jaxmt.formats.moses.config.ini import LanguageModelFile, MosesIni, read_ini
+from jaxmt.formats.moses.config.reordering_types import ReorderingType
 from jaxmt.formats.moses.escapes import Table, ngrams_with_escapes, table_with_escapes
 from jaxmt.formats.moses.glue import read_glue_grammar, read_unknown_labels
-from jaxmt.formats.moses.ini import LanguageModelFile, MosesIni, read_ini
 from jaxmt.formats.moses.phrase_tables import phrase_table, with_reordering_table
-from jaxmt.formats.moses.reordering_types import ReorderingType
 from jaxmt.formats.moses.rule_tables import read_rule_table
 from jaxmt.formats.moses.several_tables import read_joined_entries
 from jaxmt.lm.feature import LmFeature

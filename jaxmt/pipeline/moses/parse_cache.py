@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.caches import cache_folder
+from jaxmt.runtime.kernel_cache.caches import cache_folder
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.sources import source_digest
 from jaxmt.runtime.storage import Arrays, Stored, load_folder, save_folder

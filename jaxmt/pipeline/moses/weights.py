@@ -6,8 +6,8 @@ from dataclasses import replace
 from jaxmt.decode.features.names import DISTORTION, REORDERING, TRANSLATION, UNKNOWN_WORDS, WORDS
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
-from jaxmt.formats.moses.ini import MosesIni
-from jaxmt.formats.moses.sections import Value
+from jaxmt.formats.moses.config.ini import MosesIni
+from jaxmt.formats.moses.config.sections import Value
 from jaxmt.pipeline.model_folder import System
 
 

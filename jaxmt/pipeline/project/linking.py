@@ -18,12 +18,12 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.pipeline.align.engine import AlignmentEngine
 from jaxmt.pipeline.align.fitting_sides import warn_if_swapped
 from jaxmt.pipeline.align.written_pairs import aligner_word
+from jaxmt.projection.evidence import ProjectionEvidence, WordPairs
+from jaxmt.projection.likeness import Likeness
+from jaxmt.projection.pieces import Compounds
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.languages import Languages
-from jaxmt.text.markup.evidence import ProjectionEvidence, WordPairs
-from jaxmt.text.markup.likeness import Likeness
-from jaxmt.text.markup.pieces import Compounds
 from jaxmt.text.markup.segments import Segment
 from jaxmt.text.shards import Shards
 

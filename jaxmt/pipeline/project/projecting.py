@@ -10,13 +10,13 @@ import numpy as np
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.project.linking import Linker
-from jaxmt.text.markup.chunks import chunks_of, labels_of, scheme_of
-from jaxmt.text.markup.evidence import ProjectionEvidence
-from jaxmt.text.markup.pieces import cuts_a_placeholder, in_pieces
+from jaxmt.projection.chunks import chunks_of, labels_of, scheme_of
+from jaxmt.projection.evidence import ProjectionEvidence
+from jaxmt.projection.pieces import cuts_a_placeholder, in_pieces
+from jaxmt.projection.placing import element_spans, tagged
+from jaxmt.projection.spans import confidence, nested_spans, support
 from jaxmt.text.markup.placeholders import PLACEHOLDER
-from jaxmt.text.markup.placing import element_spans, tagged
 from jaxmt.text.markup.segments import Segment, Span
-from jaxmt.text.markup.spans import confidence, nested_spans, support
 from jaxmt.text.markup.tags import Untagged, tags_in, untagged
 from jaxmt.text.raw.tokenizing import Tokenizer
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from jaxmt.evaluate.metrics import score_translations
 from jaxmt.pipeline.model_folder import KIND
 from jaxmt.pipeline.train.training import train
-from jaxmt.runtime.caches import cache_folder
+from jaxmt.runtime.kernel_cache.caches import cache_folder
 from jaxmt.runtime.storage import load_folder, section
 from jaxmt.text.files.writer import open_output, write_lines
 from jaxmt.text.links import Links

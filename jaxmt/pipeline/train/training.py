@@ -26,8 +26,8 @@ from jaxmt.pipeline.train.reporting import REPORT, log_test_score, shown_samples
 from jaxmt.pipeline.train.training_text import read_training_text
 from jaxmt.pipeline.train.tuning import repeats_version_1, tuned, with_tuning_of
 from jaxmt.pipeline.translate.translator import Translator
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.checkpoints import resumable
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.progress import Recording, progress, recording
 from jaxmt.runtime.resources import PathLike, release_memory

@@ -15,13 +15,13 @@ from jaxmt.pipeline.files import given_name, local_path
 from jaxmt.pipeline.finishing import STAGE, Finisher
 from jaxmt.pipeline.stages import Stages
 from jaxmt.text.bitext import Bitext
+from jaxmt.text.catalogs.inline_codes import Codes
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.corpus_files import CorpusFiles
-from jaxmt.text.files.inline_codes import Codes
 from jaxmt.text.files.languages import Languages, language_code
 from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
 from jaxmt.text.markup.placeholder_links import placeholder_links
+from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.raw.preparation import Preparation, Side
 from jaxmt.text.raw.stems import read_stems
 from jaxmt.text.raw.tokenizing import Tokens, check_spaces, language_by_script

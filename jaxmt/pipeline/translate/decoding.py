@@ -15,7 +15,7 @@ from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name, line_blocks, read_bytes, text_of
-from jaxmt.text.joined_pairs import catalog_format
+from jaxmt.text.pairs.joined_pairs import catalog_format
 
 _LINE = "{}\n".format
 

@@ -4,15 +4,15 @@ import logging
 from typing import TextIO
 
 from jaxmt.pipeline.translate.engine import TranslationEngine
-from jaxmt.pipeline.translate.messages import translated_messages
 from jaxmt.runtime.progress import progress
-from jaxmt.text.files.catalogs import Catalog, Message
+from jaxmt.text.catalogs.catalogs import Catalog, Message
+from jaxmt.text.catalogs.messages import translated_messages
+from jaxmt.text.catalogs.po import PoCatalog
+from jaxmt.text.catalogs.xliff import XliffCatalog
 from jaxmt.text.files.languages import serves
-from jaxmt.text.files.po import PoCatalog
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_bytes
-from jaxmt.text.files.xliff import XliffCatalog
-from jaxmt.text.joined_pairs import Format
+from jaxmt.text.pairs.joined_pairs import Format
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.interface import NBest
+from jaxmt.projection.evidence import WordPairs
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.markup.evidence import WordPairs
 from jaxmt.text.markup.placeholders import STAND_INS, is_filled_by_order, stand_in
 from jaxmt.text.vocabulary import Vocabulary
 

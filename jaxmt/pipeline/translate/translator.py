@@ -19,7 +19,7 @@ from jaxmt.text.corpus import without_line_end
 from jaxmt.text.files.reader import require_equal_lengths
 
 if TYPE_CHECKING:
-    from jaxmt.formats.moses.ini import MosesIni
+    from jaxmt.formats.moses.config.ini import MosesIni
 
 
 class Translator:
@@ -73,7 +73,7 @@ class Translator:
     @classmethod
     def from_moses(cls, ini: PathLike, *, glossary: PathLike | None = None, **search: Any) -> "Translator":
         """Open a Moses or Pharaoh model by its ini file."""
-        from jaxmt.formats.moses.ini import read_ini
+        from jaxmt.formats.moses.config.ini import read_ini
 
         given_paths(glossary=glossary)
         files = NamedFiles(read_ini(given_path(ini, "ini")))

@@ -1,1 +1,1 @@
-"""Markup in raw text: placeholders, inline tags, and carrying spans across word links."""
+"""Markup in raw text: placeholders, tags and brackets."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxmt import InputError, Translator
-from jaxmt.formats.moses.ini import LanguageModelFile, read_ini
+from jaxmt.formats.moses.config.ini import LanguageModelFile, read_ini
 from jaxmt.lm.model import LanguageModel
 from jaxmt.pipeline.moses.language_models import read_ngrams
 from jaxmt.pipeline.moses.models import load_moses

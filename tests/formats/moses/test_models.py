@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxmt import InputError, Translator
-from jaxmt.formats.moses.ini import read_ini
+from jaxmt.formats.moses.config.ini import read_ini
 from jaxmt.lm.arpa import arpa_lines
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.pipeline.moses.models import load_moses

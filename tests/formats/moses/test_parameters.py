@@ -8,10 +8,10 @@ import typer
 from jaxmt import InputError
 from jaxmt.cli.common.moses_flags import PASSED_FLAG, with_plain_flags
 from jaxmt.cli.main import app
-from jaxmt.formats.moses.ini import ini_of, read_ini
-from jaxmt.formats.moses.parameters import PARAMETERS, Takes
+from jaxmt.formats.moses.config.ini import ini_of, read_ini
+from jaxmt.formats.moses.config.parameters import PARAMETERS, Takes
+from jaxmt.formats.moses.config.sections import Sections
 from jaxmt.formats.moses.run_sections import read_run
-from jaxmt.formats.moses.sections import Sections
 from jaxmt.pipeline.moses.flags import with_moses_flags
 from jaxmt.pipeline.moses.models import load_moses
 

@@ -5,14 +5,14 @@ import random
 import numpy as np
 import pytest
 
-from jaxmt.text.markup.candidates import _coverage, candidates
-from jaxmt.text.markup.chunks import chunks_of, labels_of, scheme_of
-from jaxmt.text.markup.evidence import ProjectionEvidence, WordPairs
-from jaxmt.text.markup.likeness import Likeness
-from jaxmt.text.markup.pieces import Compounds, in_pieces
-from jaxmt.text.markup.placing import tagged
-from jaxmt.text.markup.span_weights import WEIGHTS
-from jaxmt.text.markup.spans import nested_spans
+from jaxmt.projection.candidates import _coverage, candidates
+from jaxmt.projection.chunks import chunks_of, labels_of, scheme_of
+from jaxmt.projection.evidence import ProjectionEvidence, WordPairs
+from jaxmt.projection.likeness import Likeness
+from jaxmt.projection.pieces import Compounds, in_pieces
+from jaxmt.projection.placing import tagged
+from jaxmt.projection.span_weights import WEIGHTS
+from jaxmt.projection.spans import nested_spans
 from jaxmt.text.markup.tags import TAG
 from jaxmt.text.raw.tokenizing import Tokenizer
 from tests.text.markup.generated import assert_markup_survives, pairs

@@ -21,8 +21,8 @@ from jaxmt.ebmt.memory.nearest.trellis import (
     distances,
     width_for,
 )
-from jaxmt.runtime.caches import enable_compilation_cache
 from jaxmt.runtime.devices import Device, find_device, map_on_devices, worker_count
+from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 
 _LEAST_BATCH = 32
 _SPARE_CHUNKS, _GROWTH = 3, 8

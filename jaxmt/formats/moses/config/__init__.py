@@ -1,0 +1,1 @@
+"""Moses's ini files and parameters."""

@@ -1,0 +1,1 @@
+"""Carrying tags and spans across word links."""

@@ -1,0 +1,1 @@
+"""Keeping compiled kernels, and compiling them ahead."""

@@ -1,0 +1,1 @@
+"""Several devices and hosts in one job."""

@@ -1,0 +1,1 @@
+"""Translators' files: PO, XLIFF, TMX and TBX, and filling in the first two."""
