@@ -11,14 +11,17 @@ from benchmarks.measuring import JAXMT, Folders, print_table, run_process
 from jaxmt import Aligner, Projector
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.pipeline.project.linking import Linker
-from jaxmt.pipeline.project.projecting import tag_evidence
+from jaxmt.pipeline.project.projecting import tag_evidence, without_tags
 from jaxmt.projection.candidates import candidates
 from jaxmt.projection.evidence import ProjectionEvidence
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.gold import Gold
+from jaxmt.text.markup.codes import Code, Role
+from jaxmt.text.markup.parsing import BASIC_MARKUP
 from jaxmt.text.markup.segments import Segment, Span
-from jaxmt.text.markup.tags import TAG, Tag, untagged
+from jaxmt.text.markup.tags import TAG
+from jaxmt.text.raw.tokenizing import Tokenizer
 
 _TUNING_LINES = 1000
 _REGULARIZATION = 0.1
@@ -33,11 +36,11 @@ def _help_texts(folders: Folders) -> tuple[Path, list[str], list[str], list[str]
     return source, read_lines(source), references, [TAG.sub("", line) for line in references]
 
 
-def _elements(tags: list[Tag]) -> Iterable[tuple[str, Span]]:
+def _elements(tags: list[Code]) -> Iterable[tuple[str, Span]]:
     return (
         (tag.text, (tag.offset, tags[tag.partner].offset))
         for tag in tags
-        if tag.role == "opens" and tag.partner
+        if tag.role is Role.OPENS and tag.partner
     )
 
 
@@ -52,14 +55,14 @@ def _is_well_formed(line: str) -> bool:
 def _first_to_last(sources: list[str], targets: list[str]) -> list[str]:
     """The baseline: each element goes from its first link to its last."""
     aligner = Aligner(raw=True, source_lang="en", target_lang="de").fit(sources, targets)
-    lines = list(map(untagged, sources, [True] * len(sources)))
+    lines = list(map(without_tags, sources))
     results = []
     for line, target, found in zip(
         lines, targets, aligner.align([x.text for x in lines], targets), strict=True
     ):
         insertions = []
         for number, tag in enumerate(line.tags):
-            if tag.role == "opens" and tag.partner:
+            if tag.role is Role.OPENS and tag.partner:
                 closing = line.tags[tag.partner]
                 places = [
                     found.target_offsets[j]
@@ -174,7 +177,12 @@ def _consistent_spans(links: list[Span], seed: int) -> dict[Span, Span]:
 def span_weights(folders: Folders) -> None:
     """Fit the weights of jaxmt/projection/span_weights.py to the first half of the help texts."""
     _, sources, references, targets = _help_texts(folders)
-    found = tag_evidence(Linker(None, ("en", "de"), {}), sources, targets, "the targets")
+    found = tag_evidence(
+        Linker(None, [Tokenizer(code, BASIC_MARKUP) for code in ("en", "de")], {}),
+        sources,
+        targets,
+        "the targets",
+    )
     print(fitted_weights([(evidence, references[row]) for row, evidence in found if row < _TUNING_LINES]))
 
 
@@ -184,7 +192,7 @@ def fitted_weights(lines: Iterable[tuple[ProjectionEvidence, str]]) -> dict[str,
 
     tables, right = [], []
     for evidence, reference in lines:
-        real = _covered(evidence.target, untagged(reference, in_code_too=True).tags)
+        real = _covered(evidence.target, without_tags(reference).tags)
         for name, span in _covered(evidence.source, evidence.source.tags):
             if 0 < span[1] - span[0] < len(evidence.source.tokens):
                 starts, ends, features = candidates(evidence, span, (0, evidence.target_length))
@@ -211,5 +219,5 @@ def fitted_weights(lines: Iterable[tuple[ProjectionEvidence, str]]) -> dict[str,
     return dict(zip(features, best.round(2).tolist(), strict=True))
 
 
-def _covered(segment: Segment, tags: list[Tag]) -> list[tuple[str, Span]]:
+def _covered(segment: Segment, tags: list[Code]) -> list[tuple[str, Span]]:
     return [(name, segment.covered(*span)) for name, span in _elements(tags)]

@@ -1,4 +1,4 @@
-"""Rehearsals of aligning, for `runtime/kernel_cache/ahead.py`. Shapes hardly follow the corpus, so a few lines will do."""
+"""Rehearsals that compile the kernels ahead. Shapes hardly follow the corpus, so a few lines will do."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

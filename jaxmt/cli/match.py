@@ -35,10 +35,16 @@ def match(
     ] = None,
     source: Annotated[
         str | None,
-        Option("--input", "-i", help="One query a line. Default: standard input, unless saving or adding."),
+        Option(
+            "--input",
+            "-i",
+            help="One query a line, or PO or XLIFF. Default: standard input, unless saving or adding.",
+        ),
     ] = None,
     output: Annotated[str, Option("--output", "-o", help="The matches; - is standard output.")] = "-",
-    k: Annotated[int, Option("-k", min=1, help="How many matches a query.")] = 1,
+    k: Annotated[
+        int | None, Option("-k", min=1, help="How many matches a query. Default: 1, or 20 in a concordance.")
+    ] = None,
     cost: Annotated[
         str, Option(help="edit: every edit costs 1. class: a word of the same class 1, other edits 2.")
     ] = "edit",
@@ -50,6 +56,9 @@ def match(
     ] = None,
     prefix: Annotated[
         bool, Option("--prefix", help="Match the longest beginning that is within those limits, or equal.")
+    ] = False,
+    concordance: Annotated[
+        bool, Option("--concordance", help="List the pairs that have the query's words, on either side.")
     ] = False,
     classes: Classes = None,
     tagged: Tagged = None,
@@ -107,5 +116,12 @@ def match(
         if kept_in := save or (added is not None and folder):
             log.info(f"{kept_in} holds {len(memory):,} pairs")
         if source or not kept_in:
-            search = {"k": k, "cost": cost, "max_distance": max_distance, "min_match": min_match}
-            match_stream(memory, source or "-", stream, as_json, prefix=prefix, **search)
+            search = {
+                "k": k or (20 if concordance else 1),
+                "cost": cost,
+                "max_distance": max_distance,
+                "min_match": min_match,
+            }
+            match_stream(
+                memory, source or "-", stream, as_json, prefix=prefix, concordance=concordance, **search
+            )

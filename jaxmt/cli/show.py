@@ -133,13 +133,14 @@ def show(
                 )
             figures = match_figures(searched, source or "-", chosen, k or 1, cost == "class")
         else:
-            from jaxmt.pipeline.examples import with_examples
+            from jaxmt.pipeline.examples.choosing import with_examples
+            from jaxmt.pipeline.examples.method import Options
             from jaxmt.pipeline.model_folder import System
             from jaxmt.pipeline.show.explaining import translation_figures
 
             settings |= given(method=examples, cost=cost)
             system = with_examples(
-                System.load(paths[0]), paths[0], settings, prefer_examples, dictionary, tags
+                System.load(paths[0]), paths[0], settings, Options(prefer_examples, dictionary, tags)
             )
             figures = translation_figures(system, source or "-", chosen)
         write_figures(figures, subject, written_as, stream)

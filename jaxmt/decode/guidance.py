@@ -1,15 +1,31 @@
-"""What may come with the sentences of an input: translations for some spans, and limits on reordering."""
+"""What a decoder takes: sentences, with translations for some spans and limits on reordering."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxmt.arrays.ragged import Ragged, ranges
+from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
 from jaxmt.arrays.sorting import stable_order
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from jaxmt.text.markup.segments import Segment
+
+
+class Spelling(NamedTuple):
+    """How a supplied phrase is written. `tokens` has each word's form, or "" to leave that to the model.
+
+    With a `text`, the phrase comes out as that, in place of any placeholders of its source. One that
+    `is_final` is a whole line that a person wrote, and gets no capital or bracket.
+    """
+
+    tokens: Sequence[str]
+    text: str = ""
+    is_final: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +34,7 @@ class SuppliedPhrases:
 
     `scores`, `reordering` and `links` are as a table has them; `is_from_table` marks the pairs that have
     the table's own. Only exclusive options may translate a word that one of them covers, so their spans must
-    be equal or apart.
+    be equal or apart. Some have `spellings`, by their rows.
     """
 
     spans: np.ndarray
@@ -28,6 +44,7 @@ class SuppliedPhrases:
     reordering: np.ndarray
     is_from_table: np.ndarray
     is_exclusive: np.ndarray
+    spellings: Mapping[int, Spelling] = field(default_factory=dict)
 
     @classmethod
     def none(cls) -> "SuppliedPhrases":
@@ -42,7 +59,13 @@ class SuppliedPhrases:
             dict.fromkeys(word for part in parts for word in part.target.vocabulary.words)
         )
         arrays = ("spans", "scores", "reordering", "is_from_table", "is_exclusive")
+        firsts = offsets_of(np.array(list(map(len, parts)))).tolist()
         return cls(
+            spellings={
+                at + n: own
+                for at, part in zip(firsts, parts, strict=False)
+                for n, own in part.spellings.items()
+            },
             target=Corpus(Ragged.concatenate(part.target.ids_in(vocabulary) for part in parts), vocabulary),
             links=Ragged.concatenate(part.links for part in parts),
             **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
@@ -53,7 +76,11 @@ class SuppliedPhrases:
 
     def take(self, rows: np.ndarray) -> "SuppliedPhrases":
         arrays = self.scores[rows], self.reordering[rows], self.is_from_table[rows], self.is_exclusive[rows]
-        return SuppliedPhrases(self.spans[rows], self.target.take(rows), self.links.take(rows), *arrays)
+        kept = np.flatnonzero(np.isin(rows, list(self.spellings))).tolist() if self.spellings else []
+        spellings = {new: self.spellings[rows[new]] for new in kept}
+        return SuppliedPhrases(
+            self.spans[rows], self.target.take(rows), self.links.take(rows), *arrays, spellings
+        )
 
     def touches_exclusive(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """A mask of those spans that have a word that is for exclusive options alone."""
@@ -74,14 +101,6 @@ class Guidance:
     walls: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     evidence: object = None
 
-    @classmethod
-    def of(cls, text: Corpus) -> "Guidance":
-        """The guidance of the whole input that a text comes from. A plain text has an empty one."""
-        return text.guidance if isinstance(text, GuidedText) else cls()
-
-    def on(self, text: Corpus) -> "GuidedText":
-        return GuidedText(text.sentences, text.vocabulary, self, text.sentences.offsets[:-1])
-
     def constrains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """A mask of those spans that touch an exclusive phrase, or have a wall or a zone's edge inside."""
         edges = np.unique(np.append(self.walls, self.zones))
@@ -96,25 +115,66 @@ class Guidance:
 
 
 @dataclass(frozen=True, eq=False)
-class GuidedText(Corpus):
-    """Some sentences of an input, or pieces of them. `origin` is where each starts in the whole input."""
+class Sentences:
+    """Some sentences of an input, or pieces of them, in a model's `words`.
 
-    guidance: Guidance
+    The `guidance` is that of the whole input, in which each starts at its `origin`. Raw text also has its
+    sentences as they were `written`, with their markup.
+    """
+
+    words: Corpus
+    guidance: Guidance | None
     origin: np.ndarray
+    written: Sequence["Segment"]
 
-    def take(self, rows: np.ndarray) -> "GuidedText":
-        return replace(self, sentences=self.sentences.take(rows), origin=self.origin[rows])
+    @classmethod
+    def of(
+        cls, words: Corpus, guidance: Guidance | None = None, written: Sequence["Segment"] = ()
+    ) -> "Sentences":
+        """A whole input."""
+        return cls(words, guidance, words.sentences.offsets[:-1], written)
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.words.sentences.lengths
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return self.words.sentences.offsets
+
+    @property
+    def given(self) -> Guidance:
+        """The guidance, or an empty one."""
+        return self.guidance or _NO_GUIDANCE
+
+    def tokens(self, row: int) -> list[str]:
+        """A sentence's words as they were written."""
+        return self.written[row].tokens if self.written else self.words.words(row)
+
+    def take(self, rows: np.ndarray) -> "Sentences":
+        written = [self.written[row] for row in rows.tolist()] if self.written else ()
+        return Sentences(self.words.take(rows), self.guidance, self.origin[rows], written)
+
+    def cut(self, offsets: np.ndarray) -> "Sentences":
+        """The same words in other rows, each of which lies within a sentence."""
+        pieces = Corpus(Ragged(self.words.sentences.values, offsets), self.words.vocabulary)
+        places = np.append(ranges(self.origin, self.lengths), 0)
+        return Sentences(pieces, self.guidance, places[offsets[:-1]], ())
 
     @cached_property
     def phrases(self) -> SuppliedPhrases:
         """The supplied phrases that lie within these sentences, by positions in their flat array."""
-        (starts, order), lengths = self.guidance.by_start, self.sentences.lengths
-        first, last = np.searchsorted(starts, [self.origin, self.origin + lengths])
+        if self.guidance is None:
+            return _NO_GUIDANCE.phrases
+        starts, order = self.guidance.by_start
+        first, last = np.searchsorted(starts, [self.origin, self.origin + self.lengths])
         sentence = np.repeat(np.arange(len(self)), last - first)
         found = self.guidance.phrases.take(order[ranges(first, last - first)])
-        spans = found.spans + (self.sentences.offsets[:-1] - self.origin)[sentence, None]
-        fits = spans[:, 1] <= self.sentences.offsets[sentence + 1]
-        return replace(found, spans=spans).take(np.flatnonzero(fits))
+        spans = found.spans + (self.offsets[:-1] - self.origin)[sentence, None]
+        return replace(found, spans=spans).take(np.flatnonzero(spans[:, 1] <= self.offsets[sentence + 1]))
 
     def inside_exclusive(self) -> set[int]:
         """The positions of all words but the first of each exclusive span."""
@@ -122,10 +182,4 @@ class GuidedText(Corpus):
         return set(ranges(start + 1, end - start - 1).tolist())
 
 
-def cut(text: Corpus, offsets: np.ndarray) -> Corpus:
-    """The same words in other rows, each of which lies within a sentence."""
-    pieces = Ragged(text.sentences.values, offsets)
-    if not isinstance(text, GuidedText):
-        return Corpus(pieces, text.vocabulary)
-    places = np.append(ranges(text.origin, text.sentences.lengths), 0)
-    return replace(text, sentences=pieces, origin=places[offsets[:-1]])
+_NO_GUIDANCE = Guidance()

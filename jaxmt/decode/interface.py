@@ -9,6 +9,7 @@ import numpy as np
 from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
 from jaxmt.arrays.sorting import stable_order
 from jaxmt.decode.features.names import FeatureLayout
+from jaxmt.decode.guidance import Sentences
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 
@@ -81,6 +82,6 @@ class Decoder(Protocol):
     @property
     def features(self) -> FeatureLayout: ...
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         """Translate at least one sentence, of up to `max_words` words each. New weights compile nothing."""
         ...

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.decode.guidance import Guidance
+from jaxmt.decode.guidance import Sentences
 from jaxmt.lm.feature import LmFeature
-from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 
 _DIGITS = frozenset("0123456789")
@@ -32,15 +31,15 @@ class OutputWords:
         none = np.zeros(0, np.int32)
         return cls(target, {name: lm.ids(target.words) for name, lm in models.items()}, none, none)
 
-    def with_input(self, text: Corpus, models: Mapping[str, LmFeature]) -> "OutputWords":
-        given = [*text.vocabulary.words, *Guidance.of(text).phrases.target.vocabulary.words]
+    def with_input(self, text: Sentences, models: Mapping[str, LmFeature]) -> "OutputWords":
+        given = [*text.words.vocabulary.words, *text.given.phrases.target.vocabulary.words]
         ids = self.vocabulary.ids(given)
         unknown = [given[place] for place in np.flatnonzero(ids < 0).tolist()]
         new = Vocabulary(dict.fromkeys(unknown))
         ids[ids < 0] = len(self.vocabulary) + new.ids(unknown)
         lm_ids = {name: np.concatenate([self.lm_ids[name], lm.ids(new.words)]) for name, lm in models.items()}
         vocabulary = Vocabulary([*self.vocabulary.words, *new.words])
-        return OutputWords(vocabulary, lm_ids, *np.split(ids, [len(text.vocabulary)]))
+        return OutputWords(vocabulary, lm_ids, *np.split(ids, [len(text.words.vocabulary)]))
 
     def copied(self, words: np.ndarray, unknown_words: str) -> Ragged:
         """The output of each unknown word: a row with the word, or an empty one if the setting drops it."""

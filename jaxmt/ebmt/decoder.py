@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.features.names import FeatureLayout
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import Decoder, NBest
 from jaxmt.ebmt.drafts import Candidate
 from jaxmt.ebmt.evidence import EVIDENCE, evidence_of
 from jaxmt.ebmt.proposals import Proposer
 from jaxmt.ebmt.scoring import LIST_SIZE, ModelScorer
 from jaxmt.lm.feature import LmFeature
-from jaxmt.text.corpus import Corpus
 from jaxmt.text.vocabulary import Vocabulary
 
 # An example-based candidate starts from the score of the decoder's best, and may have precedence over it.
@@ -46,11 +46,11 @@ class ExampleDecoder:
             _sizes(decoder.features) | {START: len(START_WEIGHTS)} | _sizes(EVIDENCE)
         )
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         return self.explain(text, weights, n_best, distinct)[0]
 
     def explain(
-        self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True
+        self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True
     ) -> tuple[NBest, list[Candidate | None]]:
         """The n-best lists, and the example-based candidate behind each row, or `None` for the decoder's."""
         decoded, candidates, proposed = self.candidate_lists(text, weights, max(n_best, LIST_SIZE))
@@ -74,10 +74,10 @@ class ExampleDecoder:
         return found.take(rows), [origins[row] for row in by_sentence[rows]]
 
     def candidate_lists(
-        self, text: Corpus, weights: np.ndarray, list_size: int = LIST_SIZE
+        self, text: Sentences, weights: np.ndarray, list_size: int = LIST_SIZE
     ) -> CandidateLists:
         decoded = self._decoded(text, weights, list_size, True)
-        inputs = [text.words(row) for row in range(len(text))]
+        inputs = [text.words.words(row) for row in range(len(text))]
         scorer = ModelScorer(self._decoder, self._language_models, weights[: self._own])
         candidates = self._proposer.propose(inputs, scorer)
         sentence = np.array([candidate.draft.sentence for candidate in candidates], np.int64)
@@ -100,7 +100,7 @@ class ExampleDecoder:
         traces = [candidate.links_and_copies() for candidate in candidates]
         links = np.array([link for links, _ in traces for link in links], np.int64).reshape(-1, 2)
         zeros = np.zeros_like(sentence)
-        segments = np.column_stack([zeros, text.sentences.lengths[sentence], zeros, words.lengths])
+        segments = np.column_stack([zeros, text.lengths[sentence], zeros, words.lengths])
         proposed = NBest(
             vocabulary,
             sentence,
@@ -114,7 +114,7 @@ class ExampleDecoder:
         )
         return CandidateLists(decoded, candidates, proposed)
 
-    def _decoded(self, text: Corpus, weights: np.ndarray, n_best: int, distinct: bool) -> NBest:
+    def _decoded(self, text: Sentences, weights: np.ndarray, n_best: int, distinct: bool) -> NBest:
         return self._decoder.decode(text, weights[: self._own], n_best, distinct)
 
 

@@ -6,11 +6,8 @@ import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import best_of_groups, find_sorted
-from jaxmt.errors import InputError
-from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.corpus import Corpus, split_tokens
-from jaxmt.text.files.reader import display_name, read_lines
+from jaxmt.text.corpus import Corpus
 from jaxmt.text.links import Links
 
 Dictionary = dict[tuple[str, ...], list[tuple[str, ...]]]
@@ -18,25 +15,6 @@ Dictionary = dict[tuple[str, ...], list[tuple[str, ...]]]
 _LEAST_PROBABILITY = 1e-4
 _TRANSLATIONS = 6
 _LEAST_STRENGTH_OF_GUESS = 0.05
-
-
-def read_dictionary(path: PathLike) -> Dictionary:
-    """Lines of `source ||| target`, of two tab-separated sides, or of two words. A source may be repeated."""
-    dictionary: Dictionary = {}
-    for number, line in enumerate(read_lines(path), 1):
-        if not split_tokens(line):
-            continue
-        line = line.strip(" \t")
-        parts = (
-            line.split(" ||| ") if " ||| " in line else line.split("\t") if "\t" in line else line.split(" ")
-        )
-        sides = [words for part in parts if (words := tuple(split_tokens(part)))]
-        if len(sides) != 2 or sides[1] == ("|||",) or sides[0] == ("|||",):
-            problem = f"expected a source and a target, found {line[:60]!r}. Put one tab between them."
-            raise InputError.at(display_name(path), number, problem)
-        if sides[1] not in dictionary.setdefault(sides[0], []):
-            dictionary[sides[0]].append(sides[1])
-    return dictionary
 
 
 class Terms:

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from jaxmt.decode.features.names import WORDS
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import Decoder
 from jaxmt.ebmt.drafts import Filling
 from jaxmt.lm.feature import LmFeature
@@ -51,7 +52,7 @@ class ModelScorer:
         if not distinct:
             return []
         weights = np.where(self._is_fluency, _FLUENCY_SHARE_IN_PARTS, 1.0) * self._weights
-        found = self._decoder.decode(corpus_of(distinct), weights, _FILLINGS)
+        found = self._decoder.decode(Sentences.of(corpus_of(distinct)), weights, _FILLINGS)
         scores = np.einsum("sf,f->s", found.features, np.where(self._is_fluency, 0.0, weights)) / self.unit
         scores -= scores[found.offsets()[found.sentence]]
         text = found.text()

@@ -4,6 +4,7 @@ import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from jaxmt.align.pair_counts import span_for
 from jaxmt.align.rehearsal import every_rehearsal, has_fixed_shapes
 from jaxmt.align.settings import AlignSettings
+from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.config.ini import read_ini
 from jaxmt.pipeline.align.engine import AlignmentEngine
@@ -86,4 +88,13 @@ def compile_translator(path: PathLike, text: PathLike | None, n_best: int) -> No
         for sentences in inputs:
             engine.best(sentences)
             list(engine.lists(sentences, max(n_best, 2), True))
+            if isinstance(system.model, PhraseModel) and system.preparation.source.has_markup:
+                _decode_with_zones(engine, sentences)
             advance(1)
+
+
+def _decode_with_zones(engine: TranslationEngine, lines: list[str]) -> None:
+    """As for the sentences whose brackets a first search has torn apart."""
+    sentences = engine.sentences(lines)
+    zones = sentences.origin[:, None] + np.array([0, 2])
+    engine.decode(replace(sentences, guidance=replace(sentences.given, zones=zones)), 1, True)

@@ -29,9 +29,8 @@ from jaxmt.text.files.reader import display_name, read_lines
 from jaxmt.text.pairs.headings import Columns, parse_columns
 from jaxmt.tune.settings import TuneSettings
 
-Files = Annotated[
-    list[File], BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
-]
+_AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+Files = Annotated[list[File], _AS_LIST]
 Language = Annotated[str, Field(pattern=r"^\w[\w-]+$")]
 
 
@@ -105,6 +104,7 @@ class Config(_Table):
     tokenized: bool = False
     source_lang: Language | None = None
     target_lang: Language | None = None
+    placeholders: Annotated[list[str], _AS_LIST] = Field(default_factory=list)
     stem_target: bool = False
     stem_dictionary: File | None = None
     filter: Files = Field(default_factory=list)

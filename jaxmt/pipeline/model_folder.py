@@ -1,14 +1,13 @@
 """A trained translation model, and how it lies in its folder."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import Decoder
 from jaxmt.decode.settings import SearchSettings
-from jaxmt.ebmt.decoder import ExampleDecoder
-from jaxmt.ebmt.proposals import Proposer
 from jaxmt.errors import InputError
 from jaxmt.lm.feature import LmFeature
 from jaxmt.pipeline.systems import SYSTEMS, Model, decoder_of
@@ -20,11 +19,26 @@ from jaxmt.text.raw.preparation import Preparation
 if TYPE_CHECKING:
     from jaxmt.pipeline.finishing import Finisher
     from jaxmt.pipeline.glossary import Glossary
-    from jaxmt.pipeline.model_memory import ModelMemory
 
 log = logging.getLogger(__name__)
 
 KIND = "model"
+
+
+class ExampleUse:
+    """What a method of `--examples` does to a translation. This one does nothing."""
+
+    # Whether it compares a line as a whole with its examples, so that no part can be dictated or cut off.
+    takes_whole_lines = False
+
+    def decoder(self, decoder: Decoder, system: "System") -> Decoder:
+        return decoder
+
+    def guided(self, sentences: Sentences) -> Sentences:
+        return sentences
+
+    def add(self, pairs: list[tuple[str, str]]) -> None:
+        raise InputError('Only a translator that was loaded with examples="memory" learns from added pairs.')
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +49,9 @@ class System:
     weights: dict[str, list[float]]
     search: SearchSettings
     labels: Mapping[str, str]
-    examples: Proposer | None = None
+    examples: ExampleUse = field(default_factory=ExampleUse)
     preparation: Preparation = field(default_factory=Preparation)
     finisher: "Finisher | None" = None
-    memory: "ModelMemory | None" = None
     glossary: "Glossary | None" = None
 
     @classmethod
@@ -74,17 +87,24 @@ class System:
             log.warning(f"The setting `{name}` is for another kind of model, and has no effect on this one.")
         return replace(self, search=search)
 
+    def with_model(self, model: Model, weights: dict[str, list[float]], examples: ExampleUse) -> "System":
+        """For a model that has gained features from its examples."""
+        labels = {name: name for name in model.features.columns}
+        return replace(
+            self, model=model, weights=model.features.completed(weights), labels=labels, examples=examples
+        )
+
+    def with_placeholders(self, patterns: Sequence[str]) -> "System":
+        return replace(self, preparation=self.preparation.with_placeholders(patterns)) if patterns else self
+
     def with_glossary(self, path: PathLike | None) -> "System":
         if path is None:
             return self
-        if self.examples:
+        if self.examples.takes_whole_lines:
             raise InputError("An adapted example would go past the glossary. Use --examples memory, or none.")
         from jaxmt.pipeline.glossary import Glossary
 
         return replace(self, glossary=Glossary(path, self.preparation))
 
     def decoder(self) -> Decoder:
-        decoder = decoder_of(self.model, self.search)
-        return (
-            ExampleDecoder(decoder, self.model.language_models, self.examples) if self.examples else decoder
-        )
+        return self.examples.decoder(decoder_of(self.model, self.search), self)

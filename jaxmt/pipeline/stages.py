@@ -19,7 +19,7 @@ from jaxmt.text.files.reader import STANDARD_STREAM, display_name, read_blocks
 log = logging.getLogger(__name__)
 
 # The folders of source that a stage never runs, so that work on a decoder does not repeat the alignment.
-_NO_STAGE_RUNS = ("decode", "ebmt", "formats", "sentences", "cleaning")
+_NO_STAGE_RUNS = ("decode", "ebmt", "formats", "sentences", "cleaning", "projection")
 _UNUSED_SOURCE = {
     "LM": (*_NO_STAGE_RUNS, "search", "rules", "align", "encoder"),
     "links": (*_NO_STAGE_RUNS, "search", "rules"),

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmt.decode.chart.decoder import ChartDecoder
 from jaxmt.decode.chart.model import ChartModel
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.ebmt.memory.translation_memory import TranslationMemory
@@ -86,5 +87,5 @@ def _count(text: Corpus, words: int) -> int:
 def _decode(system: System, text: Corpus, kernels: Iterable[str]) -> list[Recorded]:
     decoder = system.decoder()
     with recording(kernels) as found:
-        decode_any_length(decoder, text, decoder.features.vector(system.weights), 1, True)
+        decode_any_length(decoder, Sentences.of(text), decoder.features.vector(system.weights), 1, True)
     return found

@@ -8,13 +8,14 @@ from itertools import pairwise
 
 import regex
 
+from jaxmt.text.markup.codes import Code
 from jaxmt.text.markup.entities import ENTITY
-from jaxmt.text.markup.placeholders import stand_in
 from jaxmt.text.markup.segments import Segment, Span
+from jaxmt.text.markup.syntaxes import EMOJI, ESCAPE, PERCENT, VARIABLE
 from jaxmt.text.markup.tags import TAG
 
 _ENTITY_OR_GRAPHEME = regex.compile(rf"{ENTITY.pattern}|\X")
-_NEVER_CUT = ("%s", "%%", "\\n", "🙂")
+_NEVER_CUT = (VARIABLE, PERCENT, ESCAPE, EMOJI)
 _SHORTEST_PART, _LONGEST_COMPOUND, _MOST_LINKING_LETTERS = 4, 60, 1
 
 
@@ -52,19 +53,20 @@ def in_pieces(segment: Segment, cuts: Collection[int], cuts_code: bool) -> Segme
     Paths, addresses and code spans stay whole unless it `cuts_code`.
     """
     spans: list[Span] = []
-    for token, start, end in zip(segment.tokens, segment.starts, segment.ends, strict=True):
+    for place, (token, start, end) in enumerate(
+        zip(segment.tokens, segment.starts, segment.ends, strict=True)
+    ):
         bounds = {start, end, *(cut for cut in cuts if start < cut < end)}
         is_word = token.isalpha() and (token[1:].islower() or len(token) == 1)
-        if not (is_word or _stays_whole(token, cuts_code)):
+        if not (is_word or _stays_whole(token, segment.placeholders.get(place), cuts_code)):
             units = pairwise(_ENTITY_OR_GRAPHEME.finditer(segment.text, start, end))
             bounds.update(right.start() for left, right in units if _are_apart(left[0], right[0]))
         spans += (span for span in pairwise(sorted(bounds)) if not segment.text[slice(*span)].isspace())
     return _with_tokens(segment, spans)
 
 
-def _stays_whole(token: str, cuts_code: bool) -> bool:
-    kind = stand_in(token)
-    return kind in _NEVER_CUT or (kind is not None and not cuts_code) or TAG.search(token) is not None
+def _stays_whole(token: str, code: Code | None, cuts_code: bool) -> bool:
+    return bool(code and (code.stand_in in _NEVER_CUT or not cuts_code)) or TAG.search(token) is not None
 
 
 def _are_apart(left: str, right: str) -> bool:
@@ -82,5 +84,5 @@ def _with_tokens(segment: Segment, spans: list[Span]) -> Segment:
 
 
 def cuts_a_placeholder(segment: Segment, offsets: Collection[int]) -> bool:
-    tokens = zip(segment.tokens, segment.starts, segment.ends, strict=True)
-    return any(start < offset < end for token, start, end in tokens if stand_in(token) for offset in offsets)
+    starts, ends = segment.starts, segment.ends
+    return any(starts[token] < offset < ends[token] for token in segment.placeholders for offset in offsets)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxmt.projection.evidence import ProjectionEvidence
 from jaxmt.projection.spans import disjoint_spans
+from jaxmt.text.markup.codes import Message, Role
 from jaxmt.text.markup.segments import Segment, Span, separating_offsets
 
 
@@ -20,16 +21,16 @@ class _Element(NamedTuple):
     span: Span
 
 
-def tagged(evidence: ProjectionEvidence, respaces: bool) -> str:
+def tagged(evidence: ProjectionEvidence, respaces: bool) -> Message:
     """The target's text with the source's tags. If it `respaces`, tags that part words bring their spaces."""
     source, target = evidence.source, evidence.target
     if not target.tokens:
-        return "".join(tag.text for tag in source.tags) + target.text
+        return [*source.tags, target.text]
     gaps: dict[int, list[int]] = defaultdict(list)
     for number, gap in _placed(source, evidence):
         gaps[gap].append(number)
     inner = _offsets_within_words(source, target, gaps)
-    pieces, done = list[str](), 0
+    pieces, done = Message(), 0
     for gap, numbers in gaps.items():
         start = target.ends[gap - 1] if gap else target.starts[0]
         end = target.starts[gap] if gap < len(target.tokens) else start
@@ -38,7 +39,7 @@ def tagged(evidence: ProjectionEvidence, respaces: bool) -> str:
             and inner.keys().isdisjoint(numbers)
             and (own := _as_in_source(source, target, gap, numbers))
         ):
-            pieces += target.text[done:start], own
+            pieces += *target.parts(done, start), *own
             done = end
             continue
         clinging = max(
@@ -46,9 +47,9 @@ def tagged(evidence: ProjectionEvidence, respaces: bool) -> str:
         )
         for n, number in enumerate(numbers):
             offset = max(done, inner.get(number, start if n < clinging else end))
-            pieces += target.text[done:offset], source.tags[number].text
+            pieces += *target.parts(done, offset), source.tags[number]
             done = offset
-    return "".join([*pieces, target.text[done:]])
+    return [*pieces, *target.parts(done, len(target.text))]
 
 
 def element_spans(evidence: ProjectionEvidence) -> Iterator[tuple[Span, Span]]:
@@ -116,7 +117,7 @@ def _placed_children(
             elif child.span[0] in known:
                 scores[known[child.span[0]]] = np.inf
             # Tags whose partners are in other lines keep their order.
-            is_loose = child.first == child.last and source.tags[child.first].role != "alone"
+            is_loose = child.first == child.last and source.tags[child.first].role is not Role.ALONE
             least = earliest if is_loose else 0
             gap = least + int(np.where(is_barred, -np.inf, scores)[least:].argmax())
             places[child], earliest = (gap, gap), gap if is_loose else earliest
@@ -147,11 +148,11 @@ def _leaning(source: Segment, number: int) -> float:
     tag = source.tags[number]
     is_empty = tag.partner is None or source.tags[tag.partner].offset == tag.offset
     if not is_empty:
-        return float(tag.role == "opens")
-    before, after = source.text[: tag.offset][-1:], source.text[tag.offset :][:1]
+        return float(tag.role is Role.OPENS)
+    before, after = source.text[max(tag.offset - 1, 0) : tag.offset], source.text[tag.offset : tag.offset + 1]
     if bool(before.strip()) != bool(after.strip()):
         return float(not before.strip())
-    return {"opens": 1, "closes": 0, "alone": 0.5}[tag.role] if tag.partner is None else 0.5
+    return {Role.OPENS: 1, Role.CLOSES: 0}.get(tag.role, 0.5) if tag.partner is None else 0.5
 
 
 def _offsets_within_words(source: Segment, target: Segment, gaps: dict[int, list[int]]) -> dict[int, int]:
@@ -161,7 +162,7 @@ def _offsets_within_words(source: Segment, target: Segment, gaps: dict[int, list
         for number in numbers:
             tag = source.tags[number]
             word = source.covered(tag.offset, tag.offset)[0]
-            place = gap if tag.role == "opens" else gap - 1
+            place = gap if tag.role is Role.OPENS else gap - 1
             if (
                 word < len(source.tokens)
                 and source.starts[word] < tag.offset
@@ -173,7 +174,7 @@ def _offsets_within_words(source: Segment, target: Segment, gaps: dict[int, list
     return offsets
 
 
-def _as_in_source(source: Segment, target: Segment, gap: int, numbers: list[int]) -> str | None:
+def _as_in_source(source: Segment, target: Segment, gap: int, numbers: list[int]) -> Message | None:
     """Tags that part two words of the source, with the spaces that they have there."""
     tags = source.tags[numbers[0] : numbers[-1] + 1]
     if not tags or numbers != list(range(numbers[0], numbers[-1] + 1)):
@@ -190,9 +191,8 @@ def _as_in_source(source: Segment, target: Segment, gap: int, numbers: list[int]
         sides = source.tokens[word - 1][-1] + source.tokens[word][0]
         if not sides.isalpha() or sides.lower() == sides.upper():
             return None
-    pieces, done = list[str](), 0
+    pieces, done = Message(), 0
     for tag in tags:
-        pieces += spaces[done : max(tag.offset - start, 0)], tag.text
+        pieces += spaces[done : max(tag.offset - start, 0)], tag
         done = max(tag.offset - start, 0)
-    text = "".join([*pieces, spaces[done:]])
-    return text if is_inner else text.strip()
+    return [*pieces, spaces[done:]] if is_inner else pieces[1:]

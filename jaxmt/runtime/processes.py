@@ -4,14 +4,12 @@ import os
 import pickle
 import sys
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from jaxmt.errors import InputError
 
 Value = TypeVar("Value")
-
-_MOST_SHARED_VALUES = 4
 
 
 def _jax_has_started() -> bool:
@@ -50,21 +48,17 @@ class Deferred(Generic[Value]):
     """A value that a pickled copy unpickles only when it is first used.
 
     An error while a pool unpickles a task kills the worker, and the pool hangs. One in the task is reported.
-    If `is_shared`, equal copies in a process have one value, so that a worker's tasks open a model once.
     """
 
     _pickled: bytes
 
-    def __init__(self, value: Value, is_shared: bool = False) -> None:
-        self.value, self._is_shared = value, is_shared
+    def __init__(self, value: Value) -> None:
+        self.value = value
 
     @cached_property
     def value(self) -> Value:
-        return (_shared if self._is_shared else pickle.loads)(self._pickled)
+        return pickle.loads(self._pickled)
 
     def __getstate__(self) -> dict[str, Any]:
         pickled = pickle.dumps(self.value) if "value" in vars(self) else self._pickled
-        return {"_pickled": pickled, "_is_shared": self._is_shared}
-
-
-_shared = lru_cache(_MOST_SHARED_VALUES)(pickle.loads)
+        return {"_pickled": pickled}

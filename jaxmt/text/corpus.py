@@ -59,6 +59,13 @@ class Corpus:
             text.append(lines)
         return text.finished()
 
+    @classmethod
+    def from_tokens(cls, rows: Sequence[Sequence[str]]) -> "Corpus":
+        """From tokens that may hold spaces. Ids are in the order of appearance."""
+        tokens = [token for row in rows for token in row]
+        vocabulary = Vocabulary(dict.fromkeys(tokens))
+        return cls(Ragged.from_lengths(vocabulary.ids(tokens), list(map(len, rows))), vocabulary)
+
     def __len__(self) -> int:
         return len(self.sentences)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import Decoder
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.evaluate.bleu_statistics import References
@@ -41,7 +42,7 @@ class Tuned(NamedTuple):
 
 def tune_weights(
     decoder: Decoder,
-    source: Corpus,
+    source: Sentences,
     references: Sequence[Corpus],
     weights: np.ndarray,
     settings: TuneSettings,
@@ -56,7 +57,7 @@ def tune_weights(
     tried: list[np.ndarray] = []
     curve: list[float] = []
     of_best = np.zeros(0)
-    checkpoint = Checkpoint("tuning rounds", model, source, references, weights, settings)
+    checkpoint = Checkpoint("tuning rounds", model, source.words, references, weights, settings)
 
     def with_tunable(values: np.ndarray) -> np.ndarray:
         """All weights, the tunable ones at L1 norm 1, so that the beam and the fixed ones keep meaning."""

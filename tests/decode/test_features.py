@@ -9,6 +9,7 @@ import jaxmt
 from jaxmt.decode.features import registry
 from jaxmt.decode.features.base import RuleFeature, SpanFeature, TranslationModel, WordFeature
 from jaxmt.decode.features.feature_set import FeatureSet
+from jaxmt.decode.guidance import Sentences
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.writer import write_lines
 from tests.decode.chart import test_decoder as chart
@@ -108,7 +109,10 @@ def check_search(toy, decoder, lines, expected):
     """`expected` has each sentence's derivations, as the score of the usual features and the new values."""
     columns = np.r_[tuple(decoder.features.columns[name] for name in ("V0", "First0", "Spans0"))]
     weights = np.insert(toy.weights, columns[0], PROBE_WEIGHTS)
-    found, is_changed = decoder.decode(Corpus.from_lines(lines), weights, 10, distinct=False), False
+    found, is_changed = (
+        decoder.decode(Sentences.of(Corpus.from_lines(lines)), weights, 10, distinct=False),
+        False,
+    )
     np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
     for sentence, derivations in enumerate(expected):
         usual, values = map(np.array, zip(*derivations, strict=True))
@@ -167,4 +171,4 @@ def test_a_feature_that_is_written_wrong_is_named(tmp_path, monkeypatch):
         FeatureSet(TranslationModel("phrase", toy.model.table), {}, {})
     monkeypatch.setattr(registry, "ADDED", [type("Wide", (FirstScore,), {"default_weights": (0, 0)})])
     with pytest.raises(ValueError, match="First0 gave values of shape"):
-        toy.decoder().decode(Corpus.from_lines(["a b"]), np.ones(toy.model.features.size))
+        toy.decoder().decode(Sentences.of(Corpus.from_lines(["a b"])), np.ones(toy.model.features.size))

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import jaxmt
-from jaxmt.decode.guidance import Guidance
 from jaxmt.ebmt.steering.additions import Additions
 from jaxmt.ebmt.steering.examples import ExampleFinder
 from jaxmt.ebmt.steering.fits import SharedWords, fitting_pairs
 from jaxmt.ebmt.steering.order import UNKNOWN_ORIENTATION, ExampleOrder
+from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.train.demo import _phrasebook
 from jaxmt.runtime.storage import Stored, load_folder, save_folder
 from jaxmt.text.bitext import Bitext
@@ -114,7 +114,7 @@ def check_a_correction_is_learned(model):
 def test_the_nearest_example_steers_the_search(model, cli):
     best = check_a_long_pair_is_used(model)
     engine = jaxmt.Translator.load(model, examples="memory")._engine
-    phrases = engine.guided(engine.tokens([" ".join(best.source_words)])).phrases
+    phrases = engine.sentences([" ".join(best.source_words)]).phrases
     assert [0, 11] in phrases.spans[~phrases.is_from_table].tolist()
     status, out, _ = cli("show", model, "--examples", "memory", stdin=" ".join(best.source_words) + "\nzzz\n")
     assert status == 0
@@ -140,9 +140,9 @@ def test_a_translation_does_not_depend_on_its_batch_and_a_rehearsal_sees_no_late
     engine = jaxmt.Translator.load(model, examples="memory")._engine
     sources, references = (lines[:12] for lines in raw("test"))
     assert engine.best(sources)[::4] == [engine.best([line])[0] for line in sources[::4]]
-    text = engine.prepared(engine.tokens(sources * 2))
+    text = engine.sentences(sources * 2).words
     target = engine.system.preparation.target.prepared(Corpus.from_lines(references * 2))
-    examples = Guidance.of(engine.system.memory.rehearsal(text, target)).evidence.examples
+    examples = engine.system.examples.rehearsal(HeldOutText(text, [target])).guidance.evidence.examples
     added = examples.line - len(_phrasebook("train")[0]) - 1
     assert (added < examples.sentence * (examples.sentence % 2)).all()
     assert examples.sentence[examples.is_correction].tolist() == list(range(13, 24, 2))

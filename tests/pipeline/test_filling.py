@@ -14,11 +14,12 @@ import duckdb
 import pytest
 
 import jaxmt
-from jaxmt.text.catalogs.messages import translated_messages
+from jaxmt.text.catalogs.messages import Translators, translated_messages
 from jaxmt.text.catalogs.po import PoCatalog
-from jaxmt.text.catalogs.xliff import XliffCatalog
+from jaxmt.text.catalogs.xliff_filling import XliffCatalog
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_lines
+from jaxmt.text.markup.parsing import DEFAULT_MARKUP, NO_MARKUP
 from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 WORDS = {
@@ -80,12 +81,25 @@ def careless(seed):
     return lambda lines: list(map(translate, lines))
 
 
-def filled(data, translate=word_for_word, carries_markup=True):
+def filled(data, translate=word_for_word, carries_markup=True, language="es"):
+    """`translate` takes lines, in which each code is a token such as `{#0}`."""
+
+    def translate_message(message):
+        line = "".join(part if isinstance(part, str) else f"{{#{n}}}" for n, part in enumerate(message))
+        parts = re.split(r"\{#(\d+)\}", translate([line])[0])
+        return [message[int(part)] if n % 2 else part for n, part in enumerate(parts)]
+
     data = data if isinstance(data, bytes) else data.encode()
     text = "".join(text_of(iter([data]), "file"))
-    catalog = (XliffCatalog if "xliff" in text[:99] else PoCatalog)(data, text, "file")
-    messages = translated_messages([each.message for each in catalog.untranslated], translate, carries_markup)
-    return catalog.filled(dict(enumerate(messages)), "es")
+    catalog = (XliffCatalog if "xliff" in text[:99] else PoCatalog)(data, text, "file", language)
+    by = Translators(
+        lambda messages: list(map(translate_message, messages)),
+        DEFAULT_MARKUP if carries_markup else NO_MARKUP,
+        lambda lines: [None] * len(lines),
+    )
+    return catalog.filled(
+        dict(enumerate(translated_messages([each.message for each in catalog.untranslated], by)))
+    )
 
 
 def header(rule="nplurals=2; plural=n != 1;", charset="UTF-8"):
@@ -102,14 +116,16 @@ def before_and_after(text):
 
 
 PO = r"""
-#. A note
+⟦→# jaxmt: guess
+⟧#. A note
 #: door.c:4
 ⟦→#, fuzzy
 ⟧msgctxt "hotel"
 msgid "red key"
 msgstr  "⟦→roja llave⟧"
 
-#,⟦→ fuzzy,⟧ c-format
+⟦→# jaxmt: guess
+⟧#,⟦→ fuzzy,⟧ c-format
 msgid "one door"
 msgid_plural "%d keys"
 msgstr[0] "⟦→una puerta⟧"⟦→
@@ -122,7 +138,8 @@ msgstr "hecho "   "ya"
 msgid "one"
 msgstr "a guess"
 
-⟦→#, fuzzy
+⟦→# jaxmt: guess
+#, fuzzy
 ⟧#| msgid "old"
 msgid "\n  -r\t\"red\" key\n"
 "door: "
@@ -139,33 +156,38 @@ XLIFF_1 = """<?xml version="1.0"?>
 <xliff version='1.2' xmlns="urn:oasis:names:tc:xliff:document:1.2"><file source-language="en"><body>
   <trans-unit id="1">
     <source xml:space="preserve"> <g id='1'>red</g> &amp; <ph id="2">&lt;key&gt;</ph>key</source>⟦→
-    <target xml:space="preserve" REVIEW> <g id='1'>roja</g> &amp; <ph id="2">&lt;key&gt;</ph>llave</target>⟧
+    <target xml:space="preserve" REVIEW> <g id='1'>roja</g> &amp; <ph id="2">&lt;key&gt;</ph>llave</target>
+    NOTE⟧
     <note>door</note><alt-trans><target>door</target></alt-trans>
   </trans-unit>
   <!-- <trans-unit id="0"><source>door</source></trans-unit> -->
   <trans-unit id="2"><source><![CDATA[one <b>door</b>]]></source
-    ><target⟦ /→ REVIEW>una &lt;b&gt;puerta&lt;/b&gt;</target⟧></trans-unit>
+    ><target⟦ /→ REVIEW>una &lt;b&gt;puerta&lt;/b&gt;</target⟧>⟦→NOTE⟧</trans-unit>
   <trans-unit id="3"><source>key <mrk mtype="protected">red</mrk></source>
-    <target ⟦state='new'>key→REVIEW>llave⟧ <mrk mtype="protected">red</mrk></target></trans-unit>
+    <target ⟦state='new'>key→REVIEW>llave⟧ <mrk mtype="protected">red</mrk></target>⟦→
+    NOTE⟧</trans-unit>
   <trans-unit id="4"><source>key</source><target state="new">clave &#x41;</target></trans-unit>
   <group translate="no"><trans-unit id="5"><source>key</source></trans-unit></group>
   <trans-unit id="6"><source>key door</source>
     <seg-source><g id="1"><mrk mtype="seg" mid="1">key</mrk></g>
 <mrk mtype="seg" mid="2">door</mrk></seg-source>⟦→
     <target REVIEW><g id="1"><mrk mtype="seg" mid="1">llave</mrk></g>
-<mrk mtype="seg" mid="2">puerta</mrk></target>⟧
+<mrk mtype="seg" mid="2">puerta</mrk></target>
+    NOTE⟧
   </trans-unit>
   <trans-unit id="7"><source>key door</source>
     <seg-source><mrk mtype="seg" mid="1">key</mrk> <mrk mtype="seg" mid="2">door</mrk></seg-source>
-    <target⟦→ REVIEW⟧><mrk mtype="seg" mid="1">clave</mrk> <mrk mtype="seg" mid="2"⟦/→>puerta</mrk⟧></target>
+    <target⟦→ REVIEW⟧><mrk mtype="seg" mid="1">clave</mrk> <mrk mtype="seg" mid="2"⟦/→>puerta</mrk⟧></target>⟦→
+    NOTE⟧
   </trans-unit>
 </body></file></xliff>""".replace(
     "REVIEW", 'state="needs-review-translation" state-qualifier="mt-suggestion"'
-)
+).replace("NOTE", "<note>jaxmt: guess</note>")
 XLIFF_2 = """<x:xliff xmlns:x="urn:oasis:names:tc:xliff:document:2.0" version="2.0"
 srcLang="en"⟦→ trgLang="es"⟧>
 <x:file id="f"><x:unit id="u">
-  <x:segment ⟦state="initial"→REVIEW⟧>
+  ⟦→<x:notes><x:note>jaxmt: guess</x:note></x:notes>
+  ⟧<x:segment ⟦state="initial"→REVIEW⟧>
     <x:source><x:pc id="1">red <x:sc id="2"/>key</x:pc><x:ph id="3" subType="xlf:lb"/>door</x:source>⟦→
     <x:target><x:pc id="1">roja <x:sc id="2"/>llave</x:pc><x:ph id="3" subType="xlf:lb"/>puerta</x:target>⟧
   </x:segment>
@@ -253,7 +275,7 @@ def check_with_msgfmt(path):
     if not shutil.which("msgfmt"):
         pytest.skip("needs msgfmt, of GNU gettext")
     # It would not look at entries that await review.
-    command = ["msgfmt", "--check-format", "--use-fuzzy", "--statistics", "-o", f"{path}.mo", path]
+    command = ["msgfmt", "--check", "--use-fuzzy", "--statistics", "-o", f"{path}.mo", path]
     done = subprocess.run(command, capture_output=True, text=True, env={"PATH": os.environ["PATH"]})
     assert done.returncode == 0 and "untranslated" not in done.stderr, done.stderr
 
@@ -365,12 +387,13 @@ def model(tmp_path_factory):
         for own in [(), *adjectives.items()]
     ]
     write_lines(folder / "es.po", [header(), *(f"msgid {quoted(a)}\nmsgstr {quoted(b)}\n" for a, b in pairs)])
-    jaxmt.train({"corpus": {"pairs": folder / "es.po"}, "lm": {"classes": []}}, folder / "model")
+    jaxmt.train({"corpus": {"pairs": folder / "es.po"}}, folder / "model")
     return folder / "model"
 
 
+@pytest.mark.slow
 def test_decode_fills_a_po_file(cli, model, tmp_path):
-    entry = '\n#,⟦→ fuzzy,⟧ c-format\nmsgid "The red bed is in %5.2f.\\n"\n'
+    entry = '\n⟦→# jaxmt: 99% match, adapted\n⟧#,⟦→ fuzzy,⟧ c-format\nmsgid "The red bed is in %5.2f.\\n"\n'
     entry += 'msgstr "⟦→La cama roja está en %5.2f.\\n⟧"\n'
     before, after = before_and_after(header() + entry)
     assert cli("decode", model, stdin=before)[:2] == (0, after)
@@ -381,6 +404,7 @@ def test_decode_fills_a_po_file(cli, model, tmp_path):
     check_with_msgfmt(path)
 
 
+@pytest.mark.slow
 def test_decode_fills_xliff_files(cli, model):
     unit = '<trans-unit><source>Open the <g id="1">new</g> door.<x id="2"/></source></trans-unit>'
     files = "".join(f'<file target-language="{tag}">{unit}</file>' for tag in ("fr", "es-MX"))

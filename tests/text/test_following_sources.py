@@ -32,7 +32,7 @@ def straight(words):
         ("file(s) and f()", "Datei ( en ) und f ( )", None, "Datei(en) und f()"),
         ('a 5" "disk"', 'eine 5 " " Platte "', None, 'eine 5" „Platte“'),
         ('Done. "Go"', 'Fertig " . Los "', [0, 2, 1, 3, 4], "Fertig. „Los“"),
-        ("**red** at 5°C", "* * rot * * bei 5 ° C", None, "**rot** bei 5°C"),
+        ("**red at 5°C", "* * rot bei 5 ° C", None, "**rot bei 5°C"),
     ],
 )
 def test_spaces(source, words, order, expected):

@@ -7,11 +7,13 @@ import pytest
 from jaxmt import InputError
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.languages import language_of_file
+from jaxmt.text.markup.parsing import BASIC_MARKUP, DEFAULT_MARKUP
 from jaxmt.text.raw import tokenizing
 from jaxmt.text.raw.casing import capitalizes_sentences, truecased
 from jaxmt.text.raw.preparation import Side
+from jaxmt.text.raw.scripts import check_spaces, language_by_script
 from jaxmt.text.raw.spacing import Spacing
-from jaxmt.text.raw.tokenizing import Tokenizer, check_spaces, language_by_script
+from jaxmt.text.raw.tokenizing import Tokenizer
 from jaxmt.text.vocabulary import Vocabulary
 
 
@@ -77,7 +79,7 @@ def test_tokens_and_their_gaps_give_the_line_back(language):
     generator = random.Random(language)
     letters = "aB3 .,'\"’-/@&#;|(_+:語の😀ं\u200dİß"
     lines = [" ".join("".join(generator.choices(letters, k=20)).split()) for _ in range(40)]
-    text, is_glued = tokens(language, *lines)
+    text, is_glued = Tokenizer(language, BASIC_MARKUP).split(Corpus.from_lines(lines))
     for row, line in enumerate(lines):
         gaps = text.sentences.with_values(is_glued)[row]
         assert (
@@ -129,7 +131,7 @@ def test_words_of_the_model():
         ("a/train.de", "de"),
         ("x.de-en.en.gz", "en"),
         ("test.en.0", "en"),
-        ("a.pt-BR.txt", "pt"),
+        ("a.pt-BR.txt", "pt-BR"),
         ("a.de-en", None),
         ("corpus.txt", None),
         ("German.txt", "de"),
@@ -149,7 +151,10 @@ def test_unspaced_scripts_get_a_message(monkeypatch, caplog):
     check_spaces(chinese, "text", "zh", tokenized=True)
     assert "jaxmt[zh]" in caplog.text
     with pytest.raises(InputError, match="no segmenter"):
-        check_spaces(thai, "text", None, tokenized=False)
+        check_spaces(Corpus.from_lines(["ང་ལ་ཁང་མིག་གཅིག་དགོས་ཀྱི་འདུག"]), "text", None, tokenized=False)
+    monkeypatch.setitem(sys.modules, "icu4py.breakers", None)
+    with pytest.raises(InputError, match=r"jaxmt\[icu\]"):
+        Tokenizer.for_text(thai, "text", None, DEFAULT_MARKUP).split(thai)
     monkeypatch.setitem(sys.modules, "rjieba", None)
     with pytest.raises(InputError, match=r"jaxmt\[zh\]"):
         Tokenizer("zh").split(chinese)

@@ -4,6 +4,7 @@ import sacrebleu
 
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.decode.features.names import UNKNOWN_WORDS, FeatureLayout
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.evaluate.bleu_statistics import References
 from jaxmt.text.corpus import Corpus
@@ -91,7 +92,9 @@ def test_the_weights_that_decoded_best_are_kept(monkeypatch):
     monkeypatch.setattr(rounds, "noise_of_difference", lambda *_: -300)
     monkeypatch.setitem(rounds._OPTIMIZERS, "mert", [lambda _, last, __, random: random.normal(size=3)])
     decoder, text = ScriptedDecoder(["a b x y z", "a b c d e", "a b c y z"]), Corpus.from_lines(["a b c d e"])
-    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=3))
+    tuned = rounds.tune_weights(
+        decoder, Sentences.of(text), [text], np.ones(4), TuneSettings(optimizer="mert", rounds=3)
+    )
     assert tuned.curve[0] < tuned.curve[2] < tuned.curve[1] == pytest.approx(100)
     assert tuned.weights.tolist() == decoder.weights[1].tolist() != decoder.weights[2].tolist()
     assert tuned.weights[0] == 1
@@ -125,5 +128,7 @@ def test_tuning_stops_when_the_expected_gain_is_lost_in_its_noise(noise, decoded
     monkeypatch.setattr(rounds, "noise_of_difference", lambda *_: noise)
     decoder = ScriptedDecoder(["a b x y z", "a b c d z", "a b c d e", "a b c d y", "a"])
     text = Corpus.from_lines(["a b c d e"])
-    tuned = rounds.tune_weights(decoder, text, [text], np.ones(4), TuneSettings(optimizer="mert", rounds=5))
+    tuned = rounds.tune_weights(
+        decoder, Sentences.of(text), [text], np.ones(4), TuneSettings(optimizer="mert", rounds=5)
+    )
     assert len(tuned.curve) == decoded

@@ -26,6 +26,10 @@ Examples = Annotated[
     str | None,
     Option("--examples", help="Use the training pairs as examples: memory, adapt, templates or itg."),
 ]
+Placeholders = Annotated[
+    list[str] | None,
+    Option("--placeholder", metavar="REGEX", help="Keep what this matches byte for byte. Repeatable."),
+]
 PreferExamples = Annotated[
     bool, Option("--prefer-examples", help="Always take an example's translation over the decoder's.")
 ]

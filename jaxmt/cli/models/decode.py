@@ -17,6 +17,7 @@ from jaxmt.cli.common.options import (
     LabelMatching,
     MaxPart,
     MinMatch,
+    Placeholders,
     PreferExamples,
     Replace,
     Search,
@@ -113,8 +114,10 @@ def decode(
     replace: Replace = None,
     max_part: MaxPart = None,
     glossary: Annotated[
-        Path | None, Option(metavar="FILE", help="`term<TAB>translation` lines, which are always followed.")
+        Path | None,
+        Option(metavar="FILE", help="Terms that are always followed: `term<TAB>translation`, TBX, CSV."),
     ] = None,
+    placeholders: Placeholders = None,
     table_weights: Annotated[str | None, Option("-tm", metavar="W...", help="Phrase table weights.")] = None,
     lm_weights: Annotated[str | None, Option("-lm", metavar="W...", help="Language model weights.")] = None,
     distortion_weights: Annotated[
@@ -133,7 +136,8 @@ def decode(
     from jaxmt.formats.moses.config.ini import ini_of
     from jaxmt.formats.moses.config.sections import Sections
     from jaxmt.formats.moses.run_sections import read_run
-    from jaxmt.pipeline.examples import with_examples
+    from jaxmt.pipeline.examples.choosing import with_examples
+    from jaxmt.pipeline.examples.method import Options
     from jaxmt.pipeline.model_folder import System
     from jaxmt.pipeline.moses.flags import with_moses_flags
     from jaxmt.pipeline.moses.models import moses_system
@@ -172,9 +176,8 @@ def decode(
         )
         system = moses_system(moses) if moses else System.load(str(model))
         method = given(method=examples, min_match=min_match, cost=cost, replace=replace, max_part=max_part)
-        system = with_examples(
-            system, model, method, prefer_examples, dictionary, read_word_classes(classes, tagged)
-        )
+        options = Options(prefer_examples, dictionary, read_word_classes(classes, tagged))
+        system = with_examples(system.with_placeholders(placeholders or []), model, method, options)
         system = with_moses_flags(system, sections).with_search(search).with_glossary(glossary)
         system = with_weights(system, table_weights, lm_weights, distortion_weights, word_weight)
         if run.shows_weights:
@@ -192,7 +195,7 @@ def decode(
             tree,
             alignments,
         )
-        translate_stream(system, source or run.input_file or "-", outputs)
+        translate_stream(system, model, examples, source or run.input_file or "-", outputs)
 
 
 def _apart(paths: Sequence[str | None]) -> Sequence[str | None]:

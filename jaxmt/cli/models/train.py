@@ -15,6 +15,7 @@ from jaxmt.cli.common.options import (
     LabelMatching,
     NoEncoder,
     Optimizer,
+    Placeholders,
     Rounds,
     Search,
     Seed,
@@ -108,6 +109,7 @@ def train(
     no_prune: Annotated[
         bool, Option("--no-prune", help="Keep every phrase pair, rule and class n-gram of a large corpus.")
     ] = False,
+    placeholders: Placeholders = None,
     examples: Examples = None,
     tune_source: TuneSource = None,
     tune_target: TuneTarget = None,
@@ -139,6 +141,7 @@ def train(
         tokenized=tokenized or None,
         source_lang=source_lang,
         target_lang=target_lang,
+        placeholders=placeholders,
         stem_target=stem_target or None,
         stem_dictionary=stem_dictionary,
         filter=filter_text,

@@ -28,7 +28,7 @@ from jaxmt.decode.chart.rules import (
 from jaxmt.decode.chart.supplied_rules import with_entries_for, with_supplied
 from jaxmt.decode.chart.translations import translations
 from jaxmt.decode.features.feature_set import FeatureSet
-from jaxmt.decode.guidance import GuidedText
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.settings import DEFAULT_POP_LIMITS, USUAL_SPAN, SearchSettings
@@ -117,10 +117,10 @@ class ChartDecoder:
                 rank += lengths > words
         return [choices[each] for each in rank.tolist()]
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         output, lengths = (
             self.output.with_input(text, self.model.language_models),
-            text.sentences.lengths,
+            text.lengths,
         )
 
         def search(batch: Batch) -> NBest:
@@ -148,14 +148,14 @@ class ChartDecoder:
         return None
 
     def parse(
-        self, text: Corpus, applicable: Applicable, weights: np.ndarray, output: OutputWords
+        self, text: Sentences, applicable: Applicable, weights: np.ndarray, output: OutputWords
     ) -> tuple[ChartRules, Layout]:
         """The scored rules that the sentences can use, and the chart of their matches.
 
         A word with no rule of its own gets one that copies it, so every sentence can be covered.
         """
         model, items, is_glued, rules_of = applicable
-        grammar, words = model.table, text.sentences.values
+        grammar, words = model.table, text.words.sentences.values
         sides, side = distinct(items.node)
         is_unknown = np.ones(len(words), bool)
         is_unknown[items.start[items.end - items.start == 1]] = False
@@ -172,13 +172,15 @@ class ChartDecoder:
         copies = DottedItems(at, at, at + 1, np.zeros((len(at), grammar.gaps, 2), np.int32))
         group = rules.glue + np.append(len(unknown) * labels + side, copy)
         items = DottedItems.concatenate([items, copies])
-        if isinstance(text, GuidedText) and len(text.phrases):
+        if len(text.phrases):
             scoring = model, self.features, weights, output
             rules, items, group = with_supplied(rules, items, group, text.phrases, *scoring)
         if self.features.sees_spans:
             rules = with_span_features(rules, model, self.features, weights, output, text, items, group)
             group = rules.glue + np.arange(len(group))
-        return rules, Layout.of(text.sentences, items, group, rules.first, is_glued, len(model.top_labels))
+        return rules, Layout.of(
+            text.words.sentences, items, group, rules.first, is_glued, len(model.top_labels)
+        )
 
     def _shape(self, batch: Batch, most_matches: int, keeps_hyperedges: bool) -> CubeShape:
         (pop_limit, max_span), matches, rounds = batch.effort, _MATCHES_AT_ONCE, None
@@ -207,15 +209,15 @@ class ChartDecoder:
 
     def _search(
         self,
-        text: Corpus,
+        text: Sentences,
         batch: Batch,
         weights: np.ndarray,
         output: OutputWords,
         n_best: int,
         distinct: bool,
     ) -> NBest:
-        applicable, lengths = self.applicable(text, weights, batch.effort.max_span), text.sentences.lengths
-        if isinstance(text, GuidedText) and len(text.phrases):
+        applicable, lengths = self.applicable(text.words, weights, batch.effort.max_span), text.lengths
+        if len(text.phrases):
             applicable = applicable._replace(model=with_entries_for(applicable.model, text.phrases))
         rules, layout = self.parse(text, applicable, weights, output)
         layout = layout.packed()

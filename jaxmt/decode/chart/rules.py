@@ -24,6 +24,7 @@ from jaxmt.decode.features.base import RuleFeature, SpanFeature
 from jaxmt.decode.features.feature_set import FeatureSet
 from jaxmt.decode.features.inputs import NO_ENTRY, NOT_GLUE, RuleBatch, SourceSpans
 from jaxmt.decode.features.names import UNKNOWN_WORDS
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.decode.shortlists import RankingFeatures, best_rules
@@ -206,7 +207,7 @@ def with_span_features(
     features: FeatureSet,
     weights: np.ndarray,
     output: OutputWords,
-    text: Corpus,
+    text: Sentences,
     items: DottedItems,
     group: np.ndarray,
 ) -> ChartRules:

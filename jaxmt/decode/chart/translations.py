@@ -15,10 +15,10 @@ from jaxmt.decode.features.base import RuleFeature, SpanFeature, WordFeature
 from jaxmt.decode.features.feature_set import FeatureSet
 from jaxmt.decode.features.inputs import NO_ENTRY, SourceSpans
 from jaxmt.decode.features.names import UNKNOWN_WORDS
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.rules.hierarchical.grammar import past_gaps
-from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.search.chart import ANY
 
 _NO_CHILD = -1
@@ -69,7 +69,7 @@ def _tree_nodes(found: ChartDerivations, glue_rules: int) -> _TreeNodes:
 def translations(
     model: ChartModel,
     features: FeatureSet,
-    text: Corpus,
+    text: Sentences,
     rules: ChartRules,
     layout: Layout,
     output: OutputWords,
@@ -145,7 +145,7 @@ def _links(
     return np.append(listed[links.row_of_values()], copied), source, target
 
 
-def _source_spans(text: Corpus, layout: Layout, match: np.ndarray) -> SourceSpans:
+def _source_spans(text: Sentences, layout: Layout, match: np.ndarray) -> SourceSpans:
     cell, gaps = layout.matches.cell[match], layout.matches.gaps[:, match].T
     gap_spans = np.stack([layout.start[gaps], layout.end[gaps]], axis=2)
     return SourceSpans(text, layout.sentence[cell], layout.start[cell], layout.end[cell], gap_spans)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxmt.arrays.appended import AppendedTable
 from jaxmt.arrays.coded import Table
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.decode.guidance import Sentences
 from jaxmt.text.corpus import Corpus
 
 NO_ENTRY = NOT_GLUE = -1
@@ -73,21 +74,25 @@ class RuleBatch(TargetSides):
 class SourceSpans:
     """Source spans: the words `start` up to `end` of the rows `sentence` of `text`.
 
-    `text` is one batch of the input. `gaps[n]` has a (start, end) for each nonterminal in source order, and
-    then empty spans.
+    `sentences` are one batch of the input. `gaps[n]` has a (start, end) for each nonterminal in source order,
+    and then empty spans.
     """
 
-    text: Corpus
+    sentences: Sentences
     sentence: np.ndarray
     start: np.ndarray
     end: np.ndarray
     gaps: np.ndarray
 
+    @property
+    def text(self) -> Corpus:
+        return self.sentences.words
+
     @classmethod
-    def of_flat(cls, text: Corpus, start: np.ndarray, end: np.ndarray, gaps: np.ndarray) -> "SourceSpans":
+    def of_flat(cls, text: Sentences, start: np.ndarray, end: np.ndarray, gaps: np.ndarray) -> "SourceSpans":
         """Build the spans from positions in the text's flat array of words."""
-        sentence = text.sentences.row_of_values()[start]
-        first = text.sentences.offsets[sentence]
+        sentence = text.words.sentences.row_of_values()[start]
+        first = text.offsets[sentence]
         return cls(text, sentence, start - first, end - first, np.maximum(gaps - first[:, None, None], 0))
 
 

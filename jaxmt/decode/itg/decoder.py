@@ -17,6 +17,7 @@ from jaxmt.decode.chart.model import ChartModel
 from jaxmt.decode.chart.placed_rules import RUNS, PlacedRules
 from jaxmt.decode.chart.rules import ChartRules, ranking_features
 from jaxmt.decode.features.names import TRANSLATION
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.itg.model import BLOCK, INVERTED_JOIN, STRAIGHT_JOIN, TARGET_JOINS, ItgModel
 from jaxmt.decode.settings import USUAL_SPAN, SearchSettings
@@ -49,7 +50,7 @@ class ItgDecoder(ChartDecoder):
         limit = self.settings.pop_limit or self.default_pop_limits[self.settings.algorithm]
         return [Effort(limit, self.settings.max_span or USUAL_SPAN)] * len(lengths)
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         found = super().decode(text, weights, n_best, distinct)
         if boundaries := self._itg.boundaries:
             assert found.nodes is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmt.arrays.padding import ladder
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.decode.guidance import GuidedText
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.phrase.lanes import (
@@ -29,7 +29,6 @@ from jaxmt.decode.phrase.zones import nested_zones
 from jaxmt.decode.settings import SearchSettings
 from jaxmt.runtime.devices import Device, find_device, map_on_devices, with_smaller_batches
 from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
-from jaxmt.text.corpus import Corpus
 from jaxmt_kernels.search.coverage import BITS
 from jaxmt_kernels.search.stack import stack_search
 from jaxmt_kernels.search.stack_problem import StackShape
@@ -67,14 +66,14 @@ class PhraseDecoder:
         # Asking starts JAX, and a process that has only loaded a model may still fork.
         return find_device()
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         return with_smaller_batches(partial(self._decode, text, weights, n_best, distinct), self._device)
 
     def _decode(
-        self, text: Corpus, weights: np.ndarray, n_best: int, distinct: bool, device: Device
+        self, text: Sentences, weights: np.ndarray, n_best: int, distinct: bool, device: Device
     ) -> NBest:
         output = self._output.with_input(text, self.model.language_models)
-        lengths = text.sentences.lengths
+        lengths = text.lengths
         # The shape follows from the sentence alone, so its translation does not depend on its batch.
         jobs, shorter = [], 0
         for longest in (16, 64, LANE_WORDS) if self._limit > 16 else (LANE_WORDS,):
@@ -99,7 +98,7 @@ class PhraseDecoder:
 
     def _search(
         self,
-        text: Corpus,
+        text: Sentences,
         weights: np.ndarray,
         options: TranslationOptions,
         batch: LaneBatch,
@@ -107,7 +106,7 @@ class PhraseDecoder:
         n_best: int,
         distinct: bool,
     ) -> PhraseDerivations:
-        zones = nested_zones(text) if isinstance(text, GuidedText) else []
+        zones = nested_zones(text) if text.guidance else []
         inputs = kernel_inputs(self.model, self.settings, weights, batch, options, shape.options, zones)
         arcs = stack_search(*inputs, np.int32((batch.origin + batch.lengths).max()), shape)
         if n_best == 1:
@@ -116,10 +115,10 @@ class PhraseDecoder:
         return n_best_derivations(arcs, batch, longest, options.words if distinct else None, n_best)
 
     def _options(
-        self, text: Corpus, weights: np.ndarray, output: OutputWords, widest: int
+        self, text: Sentences, weights: np.ndarray, output: OutputWords, widest: int
     ) -> TranslationOptions:
-        shared = self._finder.options(text, weights, output)
-        if isinstance(text, GuidedText) or self.features.sees_spans:
+        shared = self._finder.options(text.words, weights, output)
+        if text.guidance or self.features.sees_spans:
             return placed_options(self.model, shared, text, weights, output, widest)
         return shared
 
@@ -145,10 +144,10 @@ class PhraseDecoder:
         return min(limit or most, most)
 
     def _empty_translations(
-        self, text: Corpus, rows: np.ndarray, weights: np.ndarray, output: OutputWords
+        self, text: Sentences, rows: np.ndarray, weights: np.ndarray, output: OutputWords
     ) -> NBest:
         """The translations of empty sentences."""
         phrases = Ragged.from_lengths(np.zeros((0, 3), np.int64), np.zeros(len(rows), np.int64))
         found = PhraseDerivations(rows, np.zeros(len(rows)), phrases)
-        empty = translations(self.model, self._finder.options(text, weights, output), output, found)
+        empty = translations(self.model, self._finder.options(text.words, weights, output), output, found)
         return replace(empty, scores=empty.features @ weights)

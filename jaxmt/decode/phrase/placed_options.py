@@ -11,7 +11,7 @@ from jaxmt.arrays.ragged import Ragged, offsets_of, ranges
 from jaxmt.arrays.sorting import best_of_groups, ranks_in_runs
 from jaxmt.decode.features.base import OrientationFeature, SpanFeature
 from jaxmt.decode.features.inputs import Scores, SourceSpans
-from jaxmt.decode.guidance import GuidedText, SuppliedPhrases
+from jaxmt.decode.guidance import Sentences, SuppliedPhrases
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.phrase.options import (
@@ -32,7 +32,7 @@ LONG_SPANS = 4
 def placed_options(
     model: PhraseModel,
     shared: TranslationOptions,
-    text: Corpus,
+    text: Sentences,
     weights: np.ndarray,
     output: OutputWords,
     widest: int,
@@ -46,7 +46,7 @@ def placed_options(
     shorter, start = np.divmod(np.repeat(np.arange(shared.count.size), shared.count.ravel()), max(words, 1))
     end, long_spans = start + shorter + 1, 0
     scores: Scores = model.table.scores
-    if isinstance(text, GuidedText):
+    if text.guidance:
         # Also without long spans, so that all batches of a guided text compile one search.
         phrases, long_spans = _split_long_phrases(text, max_length), LONG_SPANS
         more = len(shared.entry) + np.arange(len(phrases))
@@ -89,7 +89,7 @@ def placed_options(
     )
 
 
-def _split_long_phrases(text: GuidedText, max_length: int) -> SuppliedPhrases:
+def _split_long_phrases(text: Sentences, max_length: int) -> SuppliedPhrases:
     """The text's supplied phrases, with long exclusive ones split unless they start a sentence.
 
     The first piece has the translation, and the others translate to nothing. A long span cannot be forced
@@ -97,7 +97,7 @@ def _split_long_phrases(text: GuidedText, max_length: int) -> SuppliedPhrases:
     """
     phrases = text.phrases
     start, end = phrases.spans.T
-    is_cut = phrases.is_exclusive & (end - start > max_length) & ~np.isin(start, text.sentences.offsets)
+    is_cut = phrases.is_exclusive & (end - start > max_length) & ~np.isin(start, text.offsets)
     if not is_cut.any():
         return phrases
     cut = np.flatnonzero(is_cut)
@@ -148,7 +148,7 @@ def _with_supplied(
 
 
 def _allowed_options(
-    text: GuidedText, phrases: SuppliedPhrases, target: np.ndarray, start: np.ndarray, end: np.ndarray
+    text: Sentences, phrases: SuppliedPhrases, target: np.ndarray, start: np.ndarray, end: np.ndarray
 ) -> np.ndarray:
     """The indices of the options that exclusive phrases and zones allow.
 

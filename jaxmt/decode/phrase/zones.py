@@ -3,11 +3,11 @@
 import numpy as np
 
 from jaxmt.arrays.ragged import ranges
-from jaxmt.decode.guidance import GuidedText
+from jaxmt.decode.guidance import Sentences
 from jaxmt_kernels.search.zones import Zones
 
 
-def nested_zones(text: GuidedText) -> list[Zones]:
+def nested_zones(text: Sentences) -> list[Zones]:
     """The zones at each depth of nesting, as arrays over the text's words.
 
     A wall belongs to the innermost zone around it.
@@ -15,10 +15,10 @@ def nested_zones(text: GuidedText) -> list[Zones]:
     by_sentence = [_zones_and_walls(text, row) for row in range(len(text))]
     if not any(zones or walls for zones, walls in by_sentence):
         return []
-    lengths = text.sentences.lengths
+    lengths = text.lengths
     position = ranges(0, lengths)
     depths: list[np.ndarray] = []
-    for first, length, (zones, walls) in zip(text.sentences.offsets, lengths, by_sentence, strict=False):
+    for first, length, (zones, walls) in zip(text.offsets, lengths, by_sentence, strict=False):
         for number, (start, end) in enumerate(widest_first := [(0, length), *zones]):
             depth = sum(a <= start and end <= b for a, b in widest_first[:number])
             if depth == len(depths):
@@ -32,22 +32,22 @@ def nested_zones(text: GuidedText) -> list[Zones]:
     return list(map(Zones._make, depths))
 
 
-def crosses_a_zone(text: GuidedText, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+def crosses_a_zone(text: Sentences, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """A mask of those flat spans that overlap a zone without either being inside the other."""
     crosses = np.zeros(len(start), bool)
-    for row in range(len(text) * bool(len(text.guidance.zones))):
+    for row in range(len(text) * bool(len(text.given.zones))):
         for zone in _zones_and_walls(text, row)[0]:
-            first, last = text.sentences.offsets[row] + zone
+            first, last = text.offsets[row] + zone
             crosses |= (start < first) & (first < end) & (end < last)
             crosses |= (first < start) & (start < last) & (last < end)
     return crosses
 
 
-def _zones_and_walls(text: GuidedText, row: int) -> tuple[list[tuple[int, int]], list[int]]:
+def _zones_and_walls(text: Sentences, row: int) -> tuple[list[tuple[int, int]], list[int]]:
     """A sentence's zones, the widest first, and its walls."""
-    length = len(text.sentences[row])
-    zones = np.clip(text.guidance.zones - text.origin[row], 0, length)
-    walls = text.guidance.walls - text.origin[row]
+    length = len(text.words.sentences[row])
+    zones = np.clip(text.given.zones - text.origin[row], 0, length)
+    walls = text.given.walls - text.origin[row]
     distinct = {(start, end) for start, end in zones[zones[:, 1] - zones[:, 0] > 1].tolist()}
     widest_first = sorted(distinct - {(0, length)}, key=lambda zone: zone[0] - zone[1])
     return widest_first, walls[(walls > 0) & (walls < length)].tolist()

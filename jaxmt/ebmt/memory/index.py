@@ -10,7 +10,7 @@ from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.journal import Journal
 from jaxmt.ebmt.memory.matches import Match, TracedMatch, edit_script
 from jaxmt.ebmt.memory.nearest.search import Near, Request, Shard
-from jaxmt.ebmt.memory.nearest.trellis import Sentences
+from jaxmt.ebmt.memory.nearest.trellis import SearchedText
 from jaxmt.ebmt.memory.pairs import GrowingText
 from jaxmt.ebmt.memory.word_classes import induced_classes
 from jaxmt.text.bitext import Bitext
@@ -30,6 +30,7 @@ class ExampleIndex:
         self._class_numbers: dict[str, int] = {}
         self._class_of_word = np.zeros(0, np.int32)
         self._shards: list[Shard] = []
+        self._indexed = 0
 
     def matches(self, words: list[list[str]], request: Request) -> list[list[Match]]:
         return self.described(words, self.nearest(words, request), request.cost)
@@ -53,7 +54,7 @@ class ExampleIndex:
     def traced(self, words: list[list[str]], near: Near, cost: Cost) -> list[list[TracedMatch]]:
         """For each query, its examples with their best paths."""
         queries, steps = self._queries(words, cost), dict[int, list[int]]()
-        shard_of = np.searchsorted([shard.first for shard in self._shards], near.example, "right") - 1
+        shard_of = np.searchsorted([shard.rows[0] for shard in self._shards], near.example, "right") - 1
         for number in np.unique(shard_of).tolist():
             own = np.flatnonzero(shard_of == number)
             paths = self._shards[number].paths(queries, self._classes_for(cost), near.take(own))
@@ -63,21 +64,21 @@ class ExampleIndex:
             lists[query].append(TracedMatch._make([*fields, steps[pair]]))
         return lists
 
-    def _queries(self, words: list[list[str]], cost: Cost) -> Sentences:
+    def _queries(self, words: list[list[str]], cost: Cost) -> SearchedText:
         ids = self.source.ids(words)
         if (classes := self._classes_for(cost)) is None:
-            return Sentences(ids, None)
+            return SearchedText(ids, None)
         listed = np.array([self._class_numbers.get(w, UNKNOWN) for query in words for w in query], np.int32)
         listed[ids.values != UNKNOWN] = classes[ids.values[ids.values != UNKNOWN]]
-        return Sentences(ids, listed)
+        return SearchedText(ids, listed)
 
-    def _nearest(self, queries: Sentences, request: Request) -> Near:
+    def _nearest(self, queries: SearchedText, request: Request) -> Near:
         by_shard = [
             shard.nearest(queries, self._classes_for(request.cost), request) for shard in self._shards
         ]
         return Near.concatenate(by_shard).best(request, len(self.source))
 
-    def _longest_beginnings(self, queries: Sentences, request: Request) -> Near:
+    def _longest_beginnings(self, queries: SearchedText, request: Request) -> Near:
         """Search ever shorter beginnings of the queries, until each has enough examples."""
         words, longest = queries.words, max(shard.longest for shard in self._shards)
         length = words.column_of_values() + 1
@@ -100,7 +101,7 @@ class ExampleIndex:
         best = best.take(stable_order(best.query))
         return best.take(ranks_in_runs(best.query) < request.k)
 
-    def _reach(self, queries: Sentences, request: Request) -> np.ndarray:
+    def _reach(self, queries: SearchedText, request: Request) -> np.ndarray:
         """No longer beginning of a query is within the greatest distance, as distances only grow."""
         reach, most = queries.words.lengths, request.threshold.max_distance
         probe, length = request._replace(k=1, threshold=Threshold(most)), _FIRST_PROBE + (most or 0)
@@ -125,14 +126,16 @@ class ExampleIndex:
             found.query_words,
         )
 
+    def copies(self, sentences: list[list[str]]) -> list[list[int]]:
+        """For each sentence, the rows that have it word for word."""
+        self._update_shards()
+        by_shard = [shard.copies(self.source.ids(sentences)) for shard in self._shards]
+        return [[row for own in by_shard for row in own[number].tolist()] for number in range(len(sentences))]
+
     def usual_lines(self, sentences: list[list[str]]) -> list[list[int]]:
         """For a sentence that is stored word for word, the first line of each most frequent translation."""
-        self._update_shards()
-        ids = self.source.ids(sentences)
-        by_shard = [shard.copies(ids) for shard in self._shards]
         lines = []
-        for number in range(len(sentences)):
-            rows = [row for copies in by_shard for row in copies[number].tolist()]
+        for rows in self.copies(sentences):
             targets = [tuple(self.target.words(row)) for row in rows]
             counts = Counter(filter(None, targets)).most_common(_MOST_TIES)
             lines.append(
@@ -155,12 +158,16 @@ class ExampleIndex:
         So there are only logarithmically many shards, and a pair is indexed only that often.
         """
         self.catch_up()
-        size, shards = len(self.source), self._shards
-        first = shards[-1].first + len(shards[-1].examples) if shards else 0
+        size, shards, first = len(self.source), self._shards, self._indexed
         if first < size:
             while shards and len(shards[-1].examples) < 2 * (size - first):
-                first = shards.pop().first
-            shards.append(Shard(self.source.rows_from(first), first))
+                first = int(shards.pop().rows[0])
+            examples, rows = self.source.rows_from(first), np.arange(first, size)
+            # A pair without a translation is no example, unless the memory is one of sources alone.
+            if self.target.vocabulary and not (is_kept := self.target.lengths_from(first) > 0).all():
+                examples, rows = examples.take(np.flatnonzero(is_kept)), rows[is_kept]
+            shards += [Shard(examples, rows)] if len(rows) else []
+            self._indexed = size
 
     def _classes_for(self, cost: Cost) -> np.ndarray | None:
         """A number for each source word's class, if the cost has classes. A word without is alone in one."""

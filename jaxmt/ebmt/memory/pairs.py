@@ -83,5 +83,12 @@ class GrowingText:
         added = Ragged.from_lists(self._added[max(first - len(self._base), 0) :])
         return Ragged.concatenate([self._base.take(np.arange(first, len(self._base))), added])
 
+    def lengths_from(self, first: int) -> np.ndarray:
+        added = self._added[max(first - len(self._base), 0) :]
+        return np.append(self._base.lengths[first:], np.array(list(map(len, added)), np.int64))
+
+    def is_added(self, row: int) -> bool:
+        return row >= len(self._base)
+
     def corpus(self) -> Corpus:
         return Corpus(self.rows_from(0), Vocabulary(self.vocabulary))

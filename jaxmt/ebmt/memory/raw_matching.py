@@ -19,10 +19,12 @@ from jaxmt.ebmt.memory.nearest.search import Request
 from jaxmt.ebmt.memory.nearest.trellis import DELETE, INSERT, KEEP, REPLACE
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.languages import language_code
+from jaxmt.text.markup.normalizing import plain
+from jaxmt.text.markup.parsing import DEFAULT_MARKUP
 from jaxmt.text.raw.casing import lowercased
-from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.raw.preparation import Side
-from jaxmt.text.raw.tokenizing import CJK, SEGMENTED_LANGUAGES, Tokenizer, language_by_script
+from jaxmt.text.raw.scripts import CJK, SEGMENTED_LANGUAGES, language_by_script
+from jaxmt.text.raw.tokenizing import Tokenizer
 from jaxmt.text.vocabulary import Vocabulary
 
 # In percent of what the words give.
@@ -62,7 +64,7 @@ class WordsOnly(Side):
     @cached_property
     def tokenizer(self) -> Tokenizer:
         code = self.language and language_code(self.language)
-        return Tokenizer(None if code in SEGMENTED_LANGUAGES else code)
+        return Tokenizer(None if code in SEGMENTED_LANGUAGES else code, self.markup or DEFAULT_MARKUP)
 
     def prepared(self, written: Corpus) -> Corpus:
         tokens = self.tokens(written)

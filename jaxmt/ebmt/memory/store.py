@@ -3,6 +3,7 @@
 import json
 import logging
 import secrets
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
@@ -35,6 +36,7 @@ from jaxmt.text.raw.preparation import Preparation, Side
 
 if TYPE_CHECKING:
     from jaxmt.ebmt.memory.raw_matching import WordsOnly
+    from jaxmt.text.markup.parsing import Markup
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +84,7 @@ class MemoryStore:
     ) -> "MemoryStore":
         if not raw:
             return cls(written, classes, Preparation(*map(Side, languages)))
-        side = _words_only(languages[0])
+        side = _words_only(languages[0], None)
         searched = Bitext(side.prepared(written.source), written.target)
         memory = cls(searched, classes, Preparation(side, Side(languages[1])), WrittenPairs(written))
         memory._raw = side
@@ -122,7 +124,7 @@ class MemoryStore:
         stored = _open(folder)
         memory = cls._of(stored, folder, classes)
         if raw and not memory._raw:
-            own, codes = memory._written.bitext() if memory._written else memory._searched(), memory._codes
+            own, codes = memory._as_written(), memory._codes
             memory = cls.of_pairs(own, classes, memory.preparation.languages, raw)
             memory._codes = codes
         else:
@@ -137,7 +139,7 @@ class MemoryStore:
         written = WrittenPairs.from_arrays(stored.arrays, name)
         preparation, side = Preparation.of(stored), None
         if stored.settings.get(_RAW):
-            side = _words_only(preparation.source.language)
+            side = _words_only(preparation.source.language, preparation.source.markup)
             preparation = Preparation(side, Side(preparation.target.language))
         memory = cls(stored_bitext(stored.arrays, name), classes, preparation, written)
         memory._raw = side
@@ -175,7 +177,7 @@ class MemoryStore:
         self, path: PathLike, *, source_lang: str | None = None, target_lang: str | None = None
     ) -> None:
         self.index.catch_up()
-        bitext = self._searched() if self._written is None else self._written.bitext()
+        bitext = self._as_written()
         own = self.preparation.languages
         rows = enumerate(zip(bitext.source.lines(), bitext.target.lines(), strict=True))
         pairs = (map(CodedText.of, pair, self._codes.get(row, ("", ""))) for row, pair in rows)
@@ -183,6 +185,17 @@ class MemoryStore:
 
     def _searched(self) -> Bitext:
         return Bitext(self.index.source.corpus(), self.index.target.corpus())
+
+    def _as_written(self) -> Bitext:
+        return self._searched() if self._written is None else self._written.bitext()
+
+    def _pair(self, row: int) -> Pair:
+        if self._written is None:
+            sides = [" ".join(side.words(row)) for side in (self.index.source, self.index.target)]
+        else:
+            sides = [self._written.source(row), self._written.target(row)]
+        source, target = map(CodedText.of, sides, self._codes.get(row, ("", "")))
+        return source, target
 
     def __len__(self) -> int:
         self.index.catch_up()
@@ -228,12 +241,23 @@ class MemoryStore:
         max_distance: int | None = None,
         min_match: float | None = None,
         prefix: bool = False,
+        concordance: bool = False,
     ) -> list[list[Match]]:
         if not isinstance(k, Integral) or k < 1:
             raise InputError(f"The number of matches must be a whole number from 1 up, not {k}.")
         is_unlimited = max_distance is None and min_match is None
         threshold = Threshold(0 if prefix and is_unlimited else max_distance, min_match)
         lines = list(map(without_line_end, queries, count(1)))
+        if concordance:
+            if prefix or not is_unlimited or cost != "edit":
+                raise InputError(
+                    "A concordance compares no sentences. Leave out the prefix, limits and cost."
+                )
+            from jaxmt.ebmt.memory.concordance import Concordance
+
+            self.index.catch_up()
+            pairs = Concordance(self._as_written())
+            return [pairs.matches(line, k) for line in lines]
         request = Request(int(k), Cost.named(cost), threshold, Scope.BEGINNING if prefix else Scope.WHOLE)
         if self._raw and self._written:
             from jaxmt.ebmt.memory.raw_matching import RawSearch
@@ -241,12 +265,38 @@ class MemoryStore:
             search = RawSearch(self._raw, self.index, self._written.source, request)
             _refuse_long_queries(map(search.words, lines))
             return search.beginnings(lines) if prefix else search.best(lines)
-        words = list(map(split_tokens, self.preparation.source.prepared_lines(lines)))
+        words = self._words(lines)
         _refuse_long_queries(words)
         found = self.index.matches(words, request)
         if (written := self._written) is not None:
             found = [[replace(one, target=written.target(one.line - 1)) for one in each] for each in found]
         return found
+
+    def exact(self, lines: list[str]) -> list[str | None]:
+        """For a line that is stored just so: its last added translation, or else its most frequent one."""
+        found: list[str | None] = []
+        for line, rows in zip(lines, self.index.copies(self._words(lines)), strict=True):
+            pairs = {
+                row: pair for row in rows if split_tokens((pair := self._pair(row))[0]) == split_tokens(line)
+            }
+            targets = [target for row, (_, target) in reversed(pairs.items()) if target]
+            if targets and not self.index.source.is_added(max(pairs)):
+                targets = [Counter(targets).most_common(1)[0][0]]
+            found.append(targets[0] if targets else None)
+        return found
+
+    def nearest_percents(self, lines: list[str], least: float) -> list[float]:
+        """Each line's best fuzzy match, or 0 if that is below the `least`."""
+        words = [own * (len(own) <= MAX_QUERY_WORDS) for own in self._words(lines)]
+        found = self.index.matches(
+            words, Request(1, Cost.named("edit"), Threshold(None, least), prefers_longer=True)
+        )
+        return [
+            matches[0].percent if matches and own else 0 for own, matches in zip(words, found, strict=True)
+        ]
+
+    def _words(self, lines: list[str]) -> list[list[str]]:
+        return list(map(split_tokens, self.preparation.source.prepared_lines(lines)))
 
     def prepared_queries(self, lines: list[str], name: str, numbers: Iterable[int]) -> list[str]:
         """Lines of a file in the memory's tokens. One that is too long is refused by its number."""
@@ -260,11 +310,11 @@ class MemoryStore:
         return prepared
 
 
-def _words_only(language: str | None) -> "WordsOnly":
+def _words_only(language: str | None, markup: "Markup | None") -> "WordsOnly":
     # Its patterns take a while to load, and tokenized text needs none.
     from jaxmt.ebmt.memory.raw_matching import WordsOnly
 
-    return WordsOnly(language)
+    return WordsOnly(language, markup=markup)
 
 
 def _is_unspaced(text: Corpus) -> bool:

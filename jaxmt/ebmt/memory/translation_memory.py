@@ -107,6 +107,7 @@ class TranslationMemory:
         max_distance: int | None = ...,
         min_match: float | None = ...,
         prefix: bool = ...,
+        concordance: bool = ...,
     ) -> list[Match]: ...
     @overload
     def match(
@@ -118,6 +119,7 @@ class TranslationMemory:
         max_distance: int | None = ...,
         min_match: float | None = ...,
         prefix: bool = ...,
+        concordance: bool = ...,
     ) -> list[list[Match]]: ...
 
     def match(
@@ -129,16 +131,24 @@ class TranslationMemory:
         max_distance: int | None = None,
         min_match: float | None = None,
         prefix: bool = False,
+        concordance: bool = False,
     ) -> list[Match] | list[list[Match]]:
         """The `k` nearest examples of a query, or of each of many: by distance, then by line.
 
         `max_distance` and `min_match` (in percent) limit the results. With `prefix`, examples are ranked by
         the longest beginning of the query that is within those limits of one of their beginnings, and then
-        as before; without a limit, the beginnings must be equal.
+        as before; without a limit, the beginnings must be equal. With `concordance`, the results are the
+        shortest pairs that have the query on either side.
         """
         refuse_forked_jax()
         lines = given_texts(queries, "queries")
         found = self._store.match(
-            lines, k, cost=cost, max_distance=max_distance, min_match=min_match, prefix=prefix
+            lines,
+            k,
+            cost=cost,
+            max_distance=max_distance,
+            min_match=min_match,
+            prefix=prefix,
+            concordance=concordance,
         )
         return found[0] if isinstance(queries, str) else found

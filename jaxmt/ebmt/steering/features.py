@@ -12,7 +12,6 @@ from jaxmt.arrays.sorting import find_sorted, number_distinct
 from jaxmt.decode.features.base import OrientationFeature, SpanFeature, TranslationModel
 from jaxmt.decode.features.inputs import AppliedRules
 from jaxmt.decode.features.registry import Kind
-from jaxmt.decode.guidance import GuidedText
 from jaxmt.ebmt.steering.evidence import NGRAM_ORDER, ExampleEvidence, keys_of
 from jaxmt_kernels.search.orientation import ORIENTATIONS
 
@@ -21,9 +20,9 @@ class Placed:
     """Applied rules by their places in the whole input, with their words in the memory's ids."""
 
     def __init__(self, rules: AppliedRules) -> None:
-        text, spans = rules.source.text, rules.source
-        assert isinstance(text, GuidedText) and isinstance(text.guidance.evidence, ExampleEvidence)
-        self.evidence, self._runs = text.guidance.evidence, rules.runs
+        text, spans = rules.source.sentences, rules.source
+        assert isinstance(text.given.evidence, ExampleEvidence)
+        self.evidence, self._runs = text.given.evidence, rules.runs
         self.origin = text.origin[spans.sentence]
         self.start, self.end = self.origin + spans.start, self.origin + spans.end
         self.sentence = (np.searchsorted(self.evidence.offsets, text.origin, "right") - 1)[spans.sentence]

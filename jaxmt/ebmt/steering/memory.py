@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged, ranges
-from jaxmt.decode.guidance import Guidance, GuidedText, SuppliedPhrases
+from jaxmt.decode.guidance import Sentences, SuppliedPhrases
 from jaxmt.ebmt.memory.pairs import GrowingText
 from jaxmt.ebmt.steering.additions import Additions
 from jaxmt.ebmt.steering.evidence import ExampleEvidence, NgramEvidence, PairEvidence
@@ -34,11 +34,9 @@ class SteeringMemory:
         counts = np.append(bitext.source.word_counts(), 0)
         self._rarity = 1 - np.log1p(counts) / np.log(counts.max() + 2)
 
-    def guided(
-        self, text: Corpus, given: Guidance, additions: Additions, seen: np.ndarray | None = None
-    ) -> GuidedText:
-        """Sentence n may use the first `seen[n]` additions, or else all. What is `given` comes first."""
-        offsets = text.sentences.offsets
+    def guided(self, sentences: Sentences, additions: Additions, seen: np.ndarray | None = None) -> Sentences:
+        """Sentence n may use the first `seen[n]` additions, or else all. Their own guidance comes first."""
+        text, given, offsets = sentences.words, sentences.given, sentences.offsets
         is_free = ~given.phrases.touches_exclusive(offsets[:-1], offsets[1:])
         examples = self._finder.find(text, additions, seen, is_free)
         shared, target = SharedWords.of(examples), additions.index.target
@@ -60,9 +58,8 @@ class SteeringMemory:
             NgramEvidence.of(examples, shared),
             ExampleOrder.of(examples),
         )
-        return replace(
-            given, phrases=SuppliedPhrases.concatenate([given.phrases, phrases]), evidence=evidence
-        ).on(text)
+        phrases = SuppliedPhrases.concatenate([given.phrases, phrases])
+        return replace(sentences, guidance=replace(given, phrases=phrases, evidence=evidence))
 
     def _phrases(self, text: Corpus, examples: Examples, fits: Fits, words: GrowingText) -> SuppliedPhrases:
         pairs, linked = fits.pairs, examples.text

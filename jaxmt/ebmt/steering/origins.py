@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmt.arrays.hashing import SpanHashes
-from jaxmt.decode.guidance import GuidedText
+from jaxmt.decode.guidance import Sentences
 from jaxmt.ebmt.steering.evidence import ExampleEvidence
-from jaxmt.text.corpus import Corpus
 
 
 class Origin(NamedTuple):
@@ -21,10 +20,9 @@ class Origin(NamedTuple):
     segments: list[list[int]]
 
 
-def origins(sentence: Corpus, words: list[str], segments: np.ndarray) -> list[Origin]:
+def origins(sentence: Sentences, words: list[str], segments: np.ndarray) -> list[Origin]:
     """Of one guided sentence's translation, the nearest first. A phrase goes to the nearest that has it."""
-    assert isinstance(sentence, GuidedText)
-    evidence = sentence.guidance.evidence
+    evidence = sentence.given.evidence
     assert isinstance(evidence, ExampleEvidence)
     (start, end, *written), examples = segments.T, evidence.examples
     hashes = SpanHashes(evidence.target.ids([words]).values).of(*written)

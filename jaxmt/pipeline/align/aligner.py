@@ -235,7 +235,7 @@ def _corpus(text: PathLike | Sentences, name: str) -> Corpus:
 
 
 def _alignments(part: Aligned, text: AlignerText) -> Iterator[Alignment]:
-    (first, bitext, decoded), (_, _, written, pieces) = part, text
+    (first, bitext, decoded), written, pieces = part, text.written, text.pieces
     assert decoded.posteriors is not None
     links, probabilities = between_pieces(pieces, first, decoded.links, decoded.probabilities)
     likely, posteriors = between_pieces(pieces, first, *decoded.posteriors)

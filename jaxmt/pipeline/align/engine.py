@@ -1,7 +1,7 @@
 """What `Aligner` and `jaxmt align` share: settings, a model once there is one, and their folder."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from jaxmt.align.trained import TrainedModel
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.fitting_sides import prior_counts, warn_if_swapped
 from jaxmt.pipeline.align.reading import AlignerText, TextReader
+from jaxmt.pipeline.align.written_pairs import Syntaxes
 from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import Stored, load_folder, save_folder
 from jaxmt.text.arguments import given_texts
@@ -26,7 +27,7 @@ from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.trees import Trees
 
 KIND = "word aligner"
-_RAW = "raw_languages"
+_RAW, _SYNTAXES = "raw_languages", "raw_syntaxes"
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class AlignmentEngine:
     trained: TrainedModel | None = None
     is_raw: bool = False
     languages: Languages = (None, None)
+    syntaxes: Sequence[Syntaxes] = (None, None)
 
     @property
     def model(self) -> TrainedModel:
@@ -73,12 +75,13 @@ class AlignmentEngine:
         return self.trained
 
     def reader(self, subwords: Subwords | None = None, **more: Any) -> TextReader:
-        return TextReader(self.is_raw, subwords, usual=self.languages, **more)
+        return TextReader(self.is_raw, subwords, usual=self.languages, syntaxes=self.syntaxes, **more)
 
     def fit(
         self, text: AlignerText, corpus: CorpusAligner, limits: PairLimits, known: KnownFiles, resume: bool
     ) -> None:
-        self.languages = text.languages if self.is_raw else self.languages
+        if self.is_raw:
+            self.languages, self.syntaxes = text.languages, text.syntaxes
         earlier, reader = self.model if resume else None, self.reader(known.subwords)
         priors = None if known.priors is None else prior_counts(known.priors, text.shards, reader.entries)
         if earlier is not None:
@@ -114,7 +117,7 @@ class AlignmentEngine:
             "symmetrize": "itg" if self.settings.symmetrization() == "itg" else self.settings.symmetrize,
         }
         if self.is_raw:
-            settings[_RAW] = list(self.languages)
+            settings |= {_RAW: list(self.languages), _SYNTAXES: list(self.syntaxes)}
         return Stored(settings, self.model.to_arrays())
 
     def save(self, folder: PathLike) -> None:
@@ -122,10 +125,12 @@ class AlignmentEngine:
 
     @classmethod
     def of(cls, stored: Stored) -> "AlignmentEngine":
-        settings = AlignSettings().updated(**stored.settings | {_RAW: None})
+        settings = AlignSettings().updated(**stored.settings | {_RAW: None, _SYNTAXES: None})
         source_lang, target_lang = stored.settings.get(_RAW, (None, None))
         trained = TrainedModel.from_arrays(settings.recipe(), stored.arrays)
-        return cls(settings, trained, _RAW in stored.settings, (source_lang, target_lang))
+        is_raw = _RAW in stored.settings
+        syntaxes = stored.settings.get(_SYNTAXES, [[] if is_raw else None] * 2)
+        return cls(settings, trained, is_raw, (source_lang, target_lang), syntaxes)
 
     @classmethod
     def load(cls, folder: PathLike) -> "AlignmentEngine":

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxmt.align.choices import Subwords
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.written_pairs import (
     SAMPLE_LINES,
+    Syntaxes,
     WrittenPairs,
     aligner_word,
-    chosen_language,
-    tokenizer_of,
+    chosen_tokenizer,
 )
 from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.threads import one_thing_at_a_time
@@ -27,6 +27,9 @@ from jaxmt.text.shards import Shards
 from jaxmt.text.shared_numbering import LINES_A_SHARE, SharedNumbering
 from jaxmt.text.stored_text import StoredLines, StoredText
 from jaxmt.text.subwords import PieceJoiner, Pieces, marking_of
+
+if TYPE_CHECKING:
+    from jaxmt.text.raw.tokenizing import Tokenizer
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +47,7 @@ class AlignerText(NamedTuple):
     languages: Languages = (None, None)
     written: WrittenPairs | None = None
     pieces: Pieces | None = None
+    syntaxes: Sequence[Syntaxes] = (None, None)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class TextReader:
     keeps_lines: bool = False
     usual: Languages = (None, None)
     is_shared: bool = False
+    syntaxes: Sequence[Syntaxes] = (None, None)
 
     def __post_init__(self) -> None:
         if self.joins and self.is_raw:
@@ -101,7 +106,11 @@ class TextReader:
 
     def entries(self, sides: list[list[str]]) -> Bitext:
         """The words of a dictionary's two columns."""
-        return TextReader(self.is_raw, usual=self.usual).lines(sides, (None, None)).shards.bitext(0)
+        return (
+            TextReader(self.is_raw, usual=self.usual, syntaxes=self.syntaxes)
+            .lines(sides, (None, None))
+            .shards.bitext(0)
+        )
 
     def warn_of_pieces(self, shards: Shards) -> None:
         sides = zip(shards.vocabularies, shards.word_counts(), strict=True)
@@ -114,7 +123,8 @@ class TextReader:
 
     def _sides(self, names: Sequence[str | None], tags: Callable[[], Languages]) -> list["_SideReader"]:
         return [
-            _SideReader(self, name, partial(lambda side: tags()[side], n)) for n, name in enumerate(names)
+            _SideReader(self, name, partial(lambda side: tags()[side], n), self.syntaxes[n])
+            for n, name in enumerate(names)
         ]
 
     def _finished(self, sides: Sequence["_SideReader"]) -> AlignerText:
@@ -122,22 +132,23 @@ class TextReader:
             Shards([side.finished() for side in sides]),
             (sides[0].language, sides[1].language),
         )
-        written = (
-            WrittenPairs([side.written for side in sides], self.is_raw, languages)
-            if self.keeps_lines
-            else None
-        )
+        tokenizers = [side.tokenizer for side in sides if side.tokenizer]
+        written = WrittenPairs([side.written for side in sides], tokenizers) if self.keeps_lines else None
         pieces = Pieces([side.joiner.sizes for side in sides]) if self.subwords == "pieces" else None
-        return AlignerText(shards, languages, written, pieces)
+        return AlignerText(shards, languages, written, pieces, [own.markup.names for own in tokenizers])
 
 
 class _SideReader:
     """Takes one side's lines. The first of them tell their language, unless `tag` does by then."""
 
-    def __init__(self, reader: TextReader, name: str | None, tag: Callable[[], str | None]) -> None:
+    def __init__(
+        self, reader: TextReader, name: str | None, tag: Callable[[], str | None], syntaxes: Syntaxes
+    ) -> None:
         self._reader, self._name, self._tag, self._waiting = reader, name, tag, list[str]()
         self.written, self.joiner = StoredLines(), PieceJoiner(reader.subwords == "pieces")
+        self._syntaxes = syntaxes
         self.language: str | None = None
+        self.tokenizer: Tokenizer | None = None
         self._text: StoredText | None = None
 
     def append(self, lines: list[str]) -> None:
@@ -172,6 +183,6 @@ class _SideReader:
             return Numbering()
         from jaxmt.text.raw.runs import TokenNumbering
 
-        if self._name:
-            self.language = chosen_language(self.language, first_lines, self._name)
-        return TokenNumbering(tokenizer_of(self.language), partial(aligner_word, language=self.language))
+        self.tokenizer = chosen_tokenizer(self.language, self._syntaxes, first_lines, self._name)
+        self.language = self.tokenizer.language
+        return TokenNumbering(self.tokenizer, partial(aligner_word, language=self.language))

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxmt.text.arguments import given_texts
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.files.languages import Languages, language_code
+from jaxmt.text.markup.normalizing import plain
 from jaxmt.text.raw.casing import lowercased
-from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.stored_text import StoredLines
 
 if TYPE_CHECKING:
@@ -21,6 +20,9 @@ if TYPE_CHECKING:
 
 _TOKEN, _SPACE = re.compile(r"[^ \t]+"), re.compile(r"\s")
 SAMPLE_LINES = _LINES_AT_ONCE = 1000
+
+# The names of a side's syntaxes. A new aligner has `None`, and one whose folder names none has an empty list.
+Syntaxes = Sequence[str] | None
 
 
 class Placed(NamedTuple):
@@ -47,30 +49,37 @@ def written_lines(texts: Any, name: str) -> list[str]:
     ]
 
 
-def chosen_language(tag: str | None, lines: Sequence[str], name: str) -> str | None:
-    """The given one, or else by the script. A script without spaces that nothing segments is refused."""
-    from jaxmt.text.raw.tokenizing import check_spaces, language_by_script
+def chosen_tokenizer(
+    tag: str | None, syntaxes: Syntaxes, lines: Sequence[str], name: str | None
+) -> "Tokenizer":
+    """For a side with these first lines, unless it has no `name`. Some scripts without spaces are refused."""
+    from jaxmt.text.markup.parsing import Markup
+    from jaxmt.text.markup.syntaxes import BASIC
+    from jaxmt.text.raw.tokenizing import Tokenizer
 
+    # Offsets count the characters of tags, but Markdown's marks and accelerators stay in an aligner's text.
+    names = (*BASIC, "hebrew") if syntaxes is None else tuple(syntaxes or BASIC)
+    if name is None:
+        return _tokenizer(tag, names)
     sample = Corpus.from_blocks([lines[:: len(lines) // SAMPLE_LINES + 1]])
-    language = language_code(tag) if tag else language_by_script(sample)
-    check_spaces(sample, name, language, tokenized=False)
-    return language
+    chosen = Tokenizer.for_text(sample, name, tag, Markup(names))
+    return _tokenizer(chosen.language, chosen.markup.names)
 
 
 @lru_cache(8)
-def tokenizer_of(language: str | None) -> "Tokenizer":
+def _tokenizer(language: str | None, syntaxes: tuple[str, ...]) -> "Tokenizer":
+    from jaxmt.text.markup.parsing import Markup
     from jaxmt.text.raw.tokenizing import Tokenizer
 
-    return Tokenizer(language)
+    return Tokenizer(language, Markup(syntaxes))
 
 
 @dataclass(frozen=True, eq=False)
 class WrittenPairs:
-    """Unless it `is_raw`, a token is whatever stands between spaces or tabs."""
+    """Without `tokenizers`, a token is whatever stands between spaces or tabs."""
 
     sides: Sequence[StoredLines]
-    is_raw: bool
-    languages: Languages
+    tokenizers: Sequence["Tokenizer"]
 
     def placed(self, side: int, rows: range) -> Iterator[Placed]:
         for start in range(rows.start, rows.stop, _LINES_AT_ONCE):
@@ -78,11 +87,11 @@ class WrittenPairs:
                 yield self._placed(side, line)
 
     def _placed(self, side: int, line: str) -> Placed:
-        if not self.is_raw:
+        if not self.tokenizers:
             # A byte-order mark at the start is no token.
             found = list(_TOKEN.finditer(line, len(line) - len(line.lstrip("\ufeff"))))
             return Placed([token[0] for token in found], [token.span() for token in found])
-        segment = tokenizer_of(self.languages[side]).segment(line)
+        segment = self.tokenizers[side].segment(line)
         if not segment.tags:
             return Placed(segment.tokens, list(zip(segment.starts, segment.ends, strict=True)))
         places = [tag.offset for tag in segment.tags]

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import regex
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.text.raw.normalizing import plain
+from jaxmt.text.markup.normalizing import plain
+from jaxmt.text.markup.parsing import BASIC_MARKUP
 from jaxmt.text.raw.runs import TokenNumbering
-from jaxmt.text.raw.tokenizing import CJK, SEGMENTED_LANGUAGES, Tokenizer
+from jaxmt.text.raw.scripts import CJK, SEGMENTED_LANGUAGES
+from jaxmt.text.raw.tokenizing import Tokenizer
 
 # Both sides are cut by one language's rules, so that a copy has the same words. These cut at apostrophes.
 _RULES = "fr"
@@ -39,7 +41,9 @@ class PlainWords:
 
     def __init__(self, language: str | None = None) -> None:
         self._is_segmented = language in SEGMENTED_LANGUAGES
-        self._tokens = TokenNumbering(_KeepingCalls(language if self._is_segmented else _RULES), _spelled)
+        self._tokens = TokenNumbering(
+            _KeepingCalls(language if self._is_segmented else _RULES, BASIC_MARKUP), _spelled
+        )
 
     def words(self, first: int = 0) -> list[str]:
         return self._tokens.words(first)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxmt.arrays.ragged import ranges
 from jaxmt.decode.features.names import FeatureLayout
-from jaxmt.decode.guidance import Guidance, GuidedText
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import Decoder, NBest
 from jaxmt.pipeline.model_folder import System
 from jaxmt.text.corpus import Corpus
@@ -30,35 +30,35 @@ class RegroupedDecoder:
             for own, matrix in terms.items():
                 self._matrix[decoder.features.columns[own], self.features.columns[name]] = matrix
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         found = self._decoder.decode(text, self._matrix @ weights, n_best, distinct)
         return replace(found, features=found.features @ self._matrix)
 
 
 class PreparingDecoder:
-    def __init__(self, decoder: Decoder, prepare: Callable[[Corpus], Corpus]) -> None:
+    def __init__(self, decoder: Decoder, prepare: Callable[[Sentences], Sentences]) -> None:
         self._decoder, self._prepare = decoder, prepare
         self.max_words, self.features = decoder.max_words, decoder.features
 
-    def decode(self, text: Corpus, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
+    def decode(self, text: Sentences, weights: np.ndarray, n_best: int = 1, distinct: bool = True) -> NBest:
         return self._decoder.decode(self._prepare(text), weights, n_best, distinct)
 
 
-def _first_factors(delimiter: str, text: Corpus) -> Corpus:
-    forms = Vocabulary(word.partition(delimiter)[0] or word for word in text.vocabulary.words)
+def _first_factors(delimiter: str, text: Sentences) -> Sentences:
+    forms = Vocabulary(word.partition(delimiter)[0] or word for word in text.words.vocabulary.words)
     words = Vocabulary(dict.fromkeys(forms.words))
-    return replace(text, sentences=Corpus(text.sentences, forms).ids_in(words), vocabulary=words)
+    return replace(text, words=Corpus(Corpus(text.words.sentences, forms).ids_in(words), words))
 
 
-def _with_punctuation_walls(text: Corpus) -> Corpus:
+def _with_punctuation_walls(text: Sentences) -> Sentences:
     """On both sides of a mark, but for those that Moses leaves out near the ends of a sentence."""
-    guided, rows = text if isinstance(text, GuidedText) else Guidance().on(text), text.sentences
-    is_mark, column = np.isin(rows.values, text.vocabulary.ids(_PUNCTUATION)), rows.column_of_values()
+    rows = text.words.sentences
+    is_mark, column = np.isin(rows.values, text.words.vocabulary.ids(_PUNCTUATION)), rows.column_of_values()
     is_inner = (column > 0) & (column < np.repeat(rows.lengths, rows.lengths) - 1)
     walls = np.append(np.flatnonzero(is_mark & (column > 1)), np.flatnonzero(is_mark & is_inner) + 1)
-    walls = np.setdiff1d(walls, list(guided.inside_exclusive())).astype(np.int64)
-    walls = np.union1d(guided.guidance.walls, ranges(guided.origin, rows.lengths)[walls])
-    return replace(guided, guidance=replace(guided.guidance, walls=walls))
+    walls = np.setdiff1d(walls, list(text.inside_exclusive())).astype(np.int64)
+    walls = np.union1d(text.given.walls, ranges(text.origin, rows.lengths)[walls])
+    return replace(text, guidance=replace(text.given, walls=walls))
 
 
 @dataclass(frozen=True, eq=False)

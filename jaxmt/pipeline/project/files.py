@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TextIO
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.engine import AlignmentEngine
-from jaxmt.pipeline.align.written_pairs import chosen_language
+from jaxmt.pipeline.align.written_pairs import chosen_tokenizer
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import (
     Confidences,
@@ -31,8 +31,7 @@ from jaxmt.text.files.reader import (
     require_equal_lengths,
 )
 from jaxmt.text.files.span_records import SpanRecord
-from jaxmt.text.markup.tags import tags_in
-from jaxmt.text.raw.tokenizing import Tokenizer
+from jaxmt.text.markup.tags import xml_tags
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +89,7 @@ class FileProjection(NamedTuple):
             raise InputError(f"{error}{hint}") from None
         if form == "spans":
             return (f"{line}\n" for line in self._spans(source, target))
-        if source.lines and not any(map(tags_in, source.lines)):
+        if source.lines and not any(any(xml_tags(line)) for line in source.lines):
             log.warning(f"{source.name} has no tags. For spans or CoNLL columns, add --format.")
         linker = self._linker(source, target, source.lines, target.lines)
         with self._noting(len(source.lines)) as noted:
@@ -108,8 +107,9 @@ class FileProjection(NamedTuple):
     def _linker(self, source: _File, target: _File, *texts: Sequence[str]) -> Linker:
         by_name = language_of_file(source.name), language_of_file(target.name)
         tags = first_named(self.languages, self.aligner.languages if self.aligner else by_name, by_name)
-        source_lang, target_lang = map(chosen_language, tags, texts, (source.name, target.name))
-        return Linker(self.aligner, (source_lang, target_lang), self.encoding)
+        syntaxes = self.aligner.syntaxes if self.aligner else (None, None)
+        tokenizers = map(chosen_tokenizer, tags, syntaxes, texts, (source.name, target.name))
+        return Linker(self.aligner, list(tokenizers), self.encoding)
 
     def _spans(self, source: _File, target: _File) -> Iterable[str]:
         def records(file: _File) -> list[SpanRecord]:
@@ -147,7 +147,7 @@ class FileProjection(NamedTuple):
             )
         linker = self._linker(source, target, *(list(map(" ".join, side)) for side in (sources, targets)))
         if not (has_columns or self.is_tokenized):
-            targets = [segment.tokens for segment in map(Tokenizer(linker.languages[1]).segment, lines)]
+            targets = [segment.tokens for segment in map(linker.tokenizers[1].segment, lines)]
         if [] in targets:
             problem = (
                 "the translation is empty, and CoNLL has no empty sentences. Fill it, or take the pair out."

@@ -23,8 +23,8 @@ from jaxmt.projection.likeness import Likeness
 from jaxmt.projection.pieces import Compounds
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.files.languages import Languages
 from jaxmt.text.markup.segments import Segment
+from jaxmt.text.raw.tokenizing import Tokenizer
 from jaxmt.text.shards import Shards
 
 log = logging.getLogger(__name__)
@@ -48,9 +48,9 @@ class Linker:
     """
 
     def __init__(
-        self, aligner: AlignmentEngine | None, languages: Languages, encoding: Mapping[str, Any]
+        self, aligner: AlignmentEngine | None, tokenizers: Sequence[Tokenizer], encoding: Mapping[str, Any]
     ) -> None:
-        self._aligner, self.languages = aligner, languages
+        self._aligner, self.tokenizers = aligner, tokenizers
         self._settings = (aligner.settings if aligner else AlignSettings()).updated(**encoding)
         self._known = [
             dict(zip(side.vocabulary.words, side.seen.tolist(), strict=True))
@@ -102,7 +102,8 @@ class Linker:
         known = {} if self._aligner is None or self._aligner.is_raw else self._known[side]
         tokens = {token for segment in segments for token in segment.tokens}
         words = {
-            token: token if token in known else aligner_word(token, self.languages[side]) for token in tokens
+            token: token if token in known else aligner_word(token, self.tokenizers[side].language)
+            for token in tokens
         }
         return [[words[token] for token in segment.tokens] for segment in segments]
 

@@ -15,9 +15,10 @@ from jaxmt.projection.evidence import ProjectionEvidence
 from jaxmt.projection.pieces import cuts_a_placeholder, in_pieces
 from jaxmt.projection.placing import element_spans, tagged
 from jaxmt.projection.spans import confidence, nested_spans, support
-from jaxmt.text.markup.placeholders import PLACEHOLDER
+from jaxmt.text.markup.codes import Code, Message, Role, codes_in, marked, text_of
+from jaxmt.text.markup.parsing import BASIC_MARKUP
 from jaxmt.text.markup.segments import Segment, Span
-from jaxmt.text.markup.tags import Untagged, tags_in, untagged
+from jaxmt.text.markup.tags import xml_tags
 from jaxmt.text.raw.tokenizing import Tokenizer
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def projected_tags(
     """Each target with the tags of its source. `name` is what messages call the targets."""
     results = list(targets)
     for row, evidence in tag_evidence(linker, sources, targets, name):
-        results[row] = tagged(evidence, respaces=False)
+        results[row] = text_of(tagged(evidence, respaces=False))
         _note(confidences, row, evidence, element_spans(evidence))
     return results
 
@@ -55,13 +56,13 @@ def tag_evidence(
     """For the lines that need tags."""
     lines, done = [], []
     for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-        present = Counter(found[0] for found in tags_in(target))
-        if any(tag.partner for tag in untagged(target).tags):
-            if present != Counter(found[0] for found in tags_in(source)):
+        present = Counter(tag.text for *_, tag in xml_tags(target))
+        if any(tag.partner for tag in Segment.uncut(BASIC_MARKUP.parse([target])).tags):
+            if present != Counter(tag.text for *_, tag in xml_tags(source)):
                 problem = "the translation has tags already, and not the source's. Take them out."
                 raise InputError.at(name, number, problem)
             done.append(number)
-        lines.append(untagged(source, in_code_too=True, staying=present))
+        lines.append(without_tags(source, present))
     if done:
         log.warning(
             f"{name} has its tags already on {len(done):,} line(s), the first line {done[0]:,}. They stay."
@@ -73,6 +74,23 @@ def tag_evidence(
     ]
     rows = [row for row, line in enumerate(lines) if line.tags]
     return zip(rows, linker.evidence(tagged_sources, segments[1], rows, splits_compounds=True), strict=True)
+
+
+def without_tags(line: str, staying: Counter[str] | None = None) -> Segment:
+    """Take out a line's tags, also those in code spans.
+
+    So many of each text are `staying` in it: first those in code spans, then the earliest.
+    """
+    found, left = list(xml_tags(line)), Counter(staying)
+    if left:
+        message = BASIC_MARKUP.parse([line])
+        starts = accumulate((len(text_of([part])) for part in message), initial=0)
+        outside = {at for at, part in zip(starts, message, strict=False) if isinstance(part, Code)}
+        for each in sorted(found, key=lambda each: each[0] in outside):
+            if left[each[2].text] > 0:
+                left[each[2].text] -= 1
+                found.remove(each)
+    return Segment.uncut(marked([line], lambda _: found))
 
 
 def projected_spans(
@@ -127,11 +145,11 @@ def _segments(
     linker: Linker, sources: Sequence[str], targets: Sequence[str], cuts: Sequence[Collection[int]]
 ) -> tuple[list[Segment], list[Segment]]:
     """In pieces, which end at the sources' `cuts`. What looks like a tag is text here, and stays whole."""
-    tokenizers = list(map(Tokenizer, linker.languages))
     sides: tuple[list[Segment], list[Segment]] = [], []
     for *lines, own in zip(sources, targets, cuts, strict=True):
         source, target = (
-            tokenizer.cut(_as_text(str(line))) for tokenizer, line in zip(tokenizers, lines, strict=True)
+            tokenizer.cut(_as_text(str(line), tokenizer))
+            for tokenizer, line in zip(linker.tokenizers, lines, strict=True)
         )
         cuts_code = cuts_a_placeholder(source, own)
         sides[0].append(in_pieces(source, own, cuts_code))
@@ -139,21 +157,16 @@ def _segments(
     return sides
 
 
-def _as_text(line: str) -> Untagged:
-    found = untagged(line)
-    if not found.tags:
-        return found
-    whole = [tag.span() for tag in tags_in(line)]
-    edges = [0, *(edge for span in whole for edge in span), len(line)]
-    for start, end in zip(edges[::2], edges[1::2], strict=True):
-        whole += (placeholder.span() for placeholder in PLACEHOLDER.finditer(line, start, end))
-    return Untagged(line, [], whole)
+def _as_text(line: str, tokenizer: Tokenizer) -> Message:
+    message = tokenizer.markup.parse([line])
+    if all(code.role is Role.WORD for code in codes_in(message)):
+        return message
+    message = tokenizer.markup.parse_between(marked([line], xml_tags))
+    return [part if isinstance(part, str) else part._replace(role=Role.WORD) for part in message]
 
 
 def _of_tokens(tokens: Sequence[str]) -> Segment:
-    ends = [end - 1 for end in accumulate(len(token) + 1 for token in tokens)]
-    starts = [end - len(token) for end, token in zip(ends, tokens, strict=True)]
-    return Segment(" ".join(tokens), [], list(tokens), starts, ends)
+    return Segment.of_tokens(tokens, [" " * bool(place) for place in range(len(tokens))])
 
 
 def _supported_spans(evidence: ProjectionEvidence, spans: Sequence[Span]) -> list[Span | None]:

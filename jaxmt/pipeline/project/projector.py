@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxmt.errors import InputError
 from jaxmt.pipeline.align.aligner import Aligner, EncoderChoice, engine_of
-from jaxmt.pipeline.align.written_pairs import chosen_language, written_lines
+from jaxmt.pipeline.align.written_pairs import chosen_tokenizer, written_lines
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.pipeline.project.projecting import Confidences, projected_labels, projected_spans, projected_tags
 from jaxmt.runtime.processes import refuse_forked_jax
@@ -101,8 +101,8 @@ class Projector:
         require_equal_lengths(*zip(names, map(len, sides), strict=True))
         engine = engine_of(self._aligner) if self._aligner else None
         tags = first_named(self._languages, engine.languages if engine else self._languages)
-        source_lang, target_lang = map(chosen_language, tags, sides, names)
-        return Linker(engine, (source_lang, target_lang), self._encoding)
+        tokenizers = map(chosen_tokenizer, tags, engine.syntaxes if engine else (None, None), sides, names)
+        return Linker(engine, list(tokenizers), self._encoding)
 
 
 def _rows(values: Any, name: str, count: int) -> list[list[Any]]:

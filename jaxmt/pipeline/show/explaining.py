@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.ebmt.decoder import ExampleDecoder
 from jaxmt.ebmt.drafts import Candidate
@@ -14,7 +15,6 @@ from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.show.chosen_lines import ChosenLines
 from jaxmt.pipeline.translate.engine import TranslationEngine, spaced
 from jaxmt.runtime.resources import PathLike
-from jaxmt.text.corpus import Corpus
 
 _ORIGINS = {
     "exact": "an exact match",
@@ -27,11 +27,10 @@ _ORIGINS = {
 def translation_figures(system: System, source: PathLike, lines: ChosenLines) -> Iterator[Figure]:
     engine = TranslationEngine(system)
     for numbers, sentences in lines.read(source):
-        tokens, figures = engine.tokens(sentences), {}
-        text = engine.guided(tokens)
-        for rows, found, candidates in _searches(engine, text, tokens):
-            sources = tokens.take(rows)
-            from_memory = _memory_facts(engine, text.take(rows), found)
+        text, figures = engine.sentences(sentences), {}
+        for rows, found, candidates in _searches(engine, text):
+            sources = text.take(rows)
+            from_memory = _memory_facts(sources, found)
             found = engine.completed(found, sources)
             targets = engine.words(found, sources)
             texts = engine.texts(found, sources, targets)
@@ -42,9 +41,9 @@ def translation_figures(system: System, source: PathLike, lines: ChosenLines) ->
                 facts = [Fact.of("input", sentences[row]), Fact.of("translation", texts[at])]
                 picture, tree = None, next(trees)
                 if candidate is not None:
-                    facts += _example_facts(text.words(row), candidate)
+                    facts += _example_facts(text.words.words(row), candidate)
                 else:
-                    picture = derivation(tokens.words(row), target, found.segments[at].tolist(), tree)
+                    picture = derivation(text.tokens(row), target, found.segments[at].tolist(), tree)
                     if isinstance(engine.decoder, ExampleDecoder):
                         facts.append(Fact.of("from", "the decoder"))
                     facts += from_memory[at]
@@ -53,24 +52,24 @@ def translation_figures(system: System, source: PathLike, lines: ChosenLines) ->
 
 
 def _searches(
-    engine: TranslationEngine, text: Corpus, tokens: Corpus
+    engine: TranslationEngine, text: Sentences
 ) -> Iterator[tuple[np.ndarray, NBest, Sequence[Candidate | None]]]:
     """Some rows, their best translations, and the candidate that each is, unless it is the decoder's."""
     decoder = engine.decoder
-    fits = (text.sentences.lengths <= decoder.max_words) & isinstance(decoder, ExampleDecoder)
+    fits = (text.lengths <= decoder.max_words) & isinstance(decoder, ExampleDecoder)
     if isinstance(decoder, ExampleDecoder) and len(rows := np.flatnonzero(fits)):
         yield rows, *decoder.explain(text.take(rows), engine.weights)
     if len(rows := np.flatnonzero(~fits)):
-        yield rows, engine.decode(text.take(rows), 1, True, tokens.take(rows)), [None] * len(rows)
+        yield rows, engine.decode(text.take(rows), 1, True), [None] * len(rows)
 
 
-def _memory_facts(engine: TranslationEngine, text: Corpus, found: NBest) -> list[list[Fact]]:
+def _memory_facts(text: Sentences, found: NBest) -> list[list[Fact]]:
     """For each translation: its examples, each with the phrases that came from it."""
     lists: list[list[Fact]] = [[] for _ in range(len(found))]
-    if engine.system.memory is None:
+    if text.given.evidence is None:
         return lists
     for row, facts in enumerate(lists):
-        source, target = text.words(row), found.text().words(row)
+        source, target = text.words.words(row), found.text().words(row)
         for origin in origins(text.take(np.array([row])), target, found.segments[row]):
             match = f"{whole_percent(origin.percent)}% match" if origin.percent else "shares a phrase"
             facts.append(Fact.of("from", f"line {origin.line}{', added' * origin.is_added}, {match}"))

@@ -15,7 +15,7 @@ from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.markers import unwrapped, warn_of_markers
 from jaxmt.lm.model import LanguageModel
 from jaxmt.pipeline.config import Config, HeldOut, LmConfig, load_config
-from jaxmt.pipeline.examples import check_method, with_tuned_examples
+from jaxmt.pipeline.examples.choosing import check_method, with_tuned_examples
 from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System

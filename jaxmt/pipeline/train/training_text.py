@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,16 +18,21 @@ from jaxmt.pipeline.stages import Stages
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.catalogs.inline_codes import Codes
 from jaxmt.text.corpus import Corpus
-from jaxmt.text.files.languages import Languages, language_code
+from jaxmt.text.files.languages import Languages, language_code, standard_tag
 from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
+from jaxmt.text.markup.codes import codes_in
+from jaxmt.text.markup.parsing import Markup
 from jaxmt.text.markup.placeholder_links import placeholder_links
 from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.raw.preparation import Preparation, Side
+from jaxmt.text.raw.scripts import check_spaces, language_by_script, word_gap
 from jaxmt.text.raw.stems import read_stems
-from jaxmt.text.raw.tokenizing import Tokens, check_spaces, language_by_script
+from jaxmt.text.raw.tokenizing import Tokens
 
 log = logging.getLogger(__name__)
+
+_SAMPLE_LINES, _FEWEST_TOKENS = 2000, 20
 
 
 class TrainingText(NamedTuple):
@@ -48,15 +54,11 @@ def read_training_text(config: Config) -> TrainingText:
     if config.corpus.clean:
         written, codes = _cleaned(written, codes, config.corpus)
     sides = written.source, written.target
-    source_lang, target_lang = (
-        _language(tag, text, name, flag, config.tokenized)
-        for tag, text, name, flag in zip(tags, sides, names, ("--source-lang", "--target-lang"), strict=True)
-    )
+    flags, markup = ("--source-lang", "--target-lang"), _markup(config, written)
+    source_side, target_side = (_side(*own, markup) for own in zip(tags, sides, names, flags, strict=True))
     dictionary = read_stems(local_path(config.stem_dictionary)) if config.stem_dictionary else None
-    preparation = Preparation(
-        Side(source_lang, config.tokenized),
-        Side(target_lang, config.tokenized, config.stem_target or dictionary is not None, dictionary),
-    )
+    is_stemmed = config.stem_target or dictionary is not None
+    preparation = Preparation(source_side, replace(target_side, stemmed=is_stemmed, dictionary=dictionary))
     if preparation.changes_nothing:
         return TrainingText(
             preparation,
@@ -86,10 +88,12 @@ def read_training_text(config: Config) -> TrainingText:
             STAGE,
             "Learning full forms" if config.tokenized else f"Learning case and spacing ({languages})",
             [*sides, bitext.target, preparation.to_settings()],
-            lambda: Finisher.learn(preparation, target, source).to_arrays(),
+            lambda: Finisher.learn(preparation, target, source, word_gap(written.target)).to_arrays(),
         )
 
-    certain = None if config.tokenized else placeholder_links(Bitext(source, target.text))
+    certain = (
+        None if config.tokenized else placeholder_links(Bitext(source, target.text), source_side.stand_in)
+    )
     return TrainingText(preparation, bitext, written, store, certain)
 
 
@@ -122,15 +126,41 @@ def _cleaned(written: Bitext, codes: Codes, corpus: CorpusConfig) -> tuple[Bitex
     return kept, {int(new_rows[row]): own for row, own in codes.items() if is_kept[row]}
 
 
-def _language(tag: str | None, text: Corpus, name: str, flag: str, tokenized: bool) -> str | None:
-    language = language_code(tag) if tag else language_by_script(text)
-    check_spaces(text, name, language, tokenized)
-    if not language and not tokenized:
+def _markup(config: Config, written: Bitext) -> Markup | None:
+    """The usual syntaxes, with those that this corpus calls for."""
+    if config.tokenized:
+        if config.placeholders:
+            raise InputError("--placeholder is for raw text. Leave out that or --tokenized.")
+        return None
+    markup = Markup(patterns=config.placeholders)
+    if not all(map(word_gap, written.sides)):
+        markup = markup.with_syntax("dictionary-words")
+    return markup.with_syntax("emphasized-name") if _mostly_copies("emphasized-name", written) else markup
+
+
+def _mostly_copies(syntax: str, written: Bitext) -> bool:
+    """Whether most of a syntax's tokens in the sources are in their translations too."""
+    markup, source = Markup([syntax]), written.source
+    has_any = np.array(list(map(markup.may_be_in, source.vocabulary.words)), bool)
+    rows = np.flatnonzero(source.sentences.with_values(has_any[source.sentences.values]).sums())
+    sample = written.take(rows[:: len(rows) // _SAMPLE_LINES + 1])
+    are_copied = [
+        code.text in translation
+        for line, translation in zip(sample.source.lines(), sample.target.lines(), strict=True)
+        for code in codes_in(markup.parse([line]))
+    ]
+    return len(are_copied) >= _FEWEST_TOKENS and 2 * sum(are_copied) > len(are_copied)
+
+
+def _side(tag: str | None, text: Corpus, name: str, flag: str, markup: Markup | None) -> Side:
+    language, is_tokenized = language_code(tag) if tag else language_by_script(text), markup is None
+    check_spaces(text, name, language, is_tokenized)
+    if not language and not is_tokenized:
         log.warning(
             f"{name} is tokenized by general rules, and lowercased. Name its language with {flag}, or keep "
             "its tokens as they are with --tokenized."
         )
-    return language
+    return Side(language, is_tokenized, markup=markup, tag=tag and standard_tag(tag))
 
 
 def _check_positions(config: Config, written: Bitext, tokens: Bitext) -> None:

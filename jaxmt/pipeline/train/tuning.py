@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.pipeline.config import HeldOut
-from jaxmt.pipeline.examples import IN_THE_SEARCH, WEIGHTS, with_tuned_examples
+from jaxmt.pipeline.examples.choosing import IN_THE_SEARCH, WEIGHTS, with_tuned_examples
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.validation import validated
@@ -36,7 +37,14 @@ def tuned(stored: Stored, text: HeldOutText, settings: TuneSettings) -> Stored:
         system = system.with_search({"stack_size": min(size, max(size * 3 // 8, _LEAST_STACK))})
     features = system.model.features
     model = [stored.settings["stages"]["model"], system.search]
-    weights, curve = tune_weights(system.decoder(), *text, features.vector(system.weights), settings, model)
+    weights, curve = tune_weights(
+        system.decoder(),
+        Sentences.of(text.source),
+        text.references,
+        features.vector(system.weights),
+        settings,
+        model,
+    )
     log.info(f"Keeping the weights of round {curve.index(max(curve)) + 1}: BLEU {max(curve):.2f}")
     results: dict[str, Any] = {
         "weights": features.named(weights),

@@ -5,15 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import chain, tee
 from typing import NamedTuple, TextIO
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.output import Report, segmented
+from jaxmt.pipeline.examples.choosing import NONE, warn_of_additions, with_examples
+from jaxmt.pipeline.examples.method import Options
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.translate.engine import TranslationEngine, spaced
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
-from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name, line_blocks, read_bytes, text_of
 from jaxmt.text.pairs.joined_pairs import catalog_format
 
@@ -34,18 +36,21 @@ class DecodeOutputs(NamedTuple):
     alignments: TextIO | None = None
 
 
-def translate_stream(system: System, source: PathLike, outputs: DecodeOutputs) -> None:
+def translate_stream(
+    system: System, folder: PathLike | None, method: str | None, source: PathLike, outputs: DecodeOutputs
+) -> None:
     """Lines from a pipe or a terminal are answered as they come. A file is checked in full first.
 
-    A PO or XLIFF file is written out again, with its untranslated entries filled in.
+    A PO or XLIFF file is written out again, with its untranslated entries filled in. Unless another `method`
+    of `--examples` is chosen, the memory of the model's `folder` steers that.
     """
     if outputs.trees and isinstance(system.model, PhraseModel):
         raise InputError("A phrase-based model builds no trees. Use --segmentation to see its phrases.")
-    engine = TranslationEngine(system)
     name, (chunks, copy) = display_name(source), tee(read_bytes(source))
     pieces = text_of(chunks, name)
     start = next(pieces)
     if form := catalog_format(name, start):
+        from jaxmt.ebmt.memory.store import MemoryStore
         from jaxmt.pipeline.translate.filling import fill_catalog
 
         shown = outputs.segmentation, outputs.trees, outputs.report.counts_tokens
@@ -54,8 +59,14 @@ def translate_stream(system: System, source: PathLike, outputs: DecodeOutputs) -
                 f"{name} is a {form.name} file, which has no place for n-best lists, links, segments or "
                 "trees. Leave those options out."
             )
-        return fill_catalog(engine, b"".join(copy), name, form, outputs.best)
+        if folder and method is None:
+            system = with_examples(system, folder, {"method": "memory"}, Options())
+        memory = MemoryStore.load(folder) if folder and method != NONE else None
+        return fill_catalog(system, memory, b"".join(copy), name, form, outputs.best)
     del copy  # It would keep all that is read.
+    if folder and method is None:
+        warn_of_additions(folder)
+    engine = TranslationEngine(system)
     blocks = line_blocks(chain([start], pieces), name)
     if source == STANDARD_STREAM or not os.path.isfile(source):
         _translate(engine, blocks, outputs, lambda _: None)
@@ -90,7 +101,7 @@ def _translate(
             stream.flush()
 
 
-def _texts(engine: TranslationEngine, found: NBest, sources: Corpus, outputs: DecodeOutputs) -> list[str]:
+def _texts(engine: TranslationEngine, found: NBest, sources: Sentences, outputs: DecodeOutputs) -> list[str]:
     words = engine.words(found, sources)
     # Segments and links count tokens, so those stay apart.
     is_apart = outputs.segmentation or outputs.alignments or outputs.report.counts_tokens

@@ -2,24 +2,25 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count, islice, repeat
+from itertools import count, islice, pairwise, repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxmt.decode import consensus
-from jaxmt.decode.guidance import Guidance, GuidedText, SuppliedPhrases
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
+from jaxmt.decode.phrase.bracket_zones import decode_within_brackets
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.errors import InputError
 from jaxmt.formats.derivation_trees import bracketed
 from jaxmt.pipeline.model_folder import System
-from jaxmt.pipeline.translate.given_phrases import check_xml_input, given_phrases, xml_tokens
+from jaxmt.pipeline.translate.given_phrases import check_xml_input, with_terms, xml_sentences
 from jaxmt.text.corpus import Corpus, without_line_end
-from jaxmt.text.markup.segments import SegmentedText
+from jaxmt.text.markup.codes import Message, text_of
 
 if TYPE_CHECKING:
     from jaxmt.text.raw.source_case import SmallLetters
@@ -75,19 +76,22 @@ class TranslationEngine:
         self.decoder = system.decoder()
         self.weights = self.decoder.features.vector(system.weights)
 
-    def best(self, sentences: Iterable[str]) -> list[str]:
-        searches = self.search(sentences, 1, True)
-        return [
-            text
-            for found, sources in searches
-            for text in self.texts(found, sources, self.words(found, sources))
-        ]
+    def best(self, lines: Iterable[str]) -> list[str]:
+        return [text for found, sources in self.search(lines, 1, True) for text in self.texts(found, sources)]
+
+    def messages(self, messages: list[Message]) -> list[Message]:
+        """The best translations of texts whose markup is known."""
+        if not messages or not self.system.finisher or not self.system.preparation.source.has_markup:
+            return [[text] for text in self.best(map(text_of, messages))]
+        sources = self._guided(self._raw(messages))
+        found = self.translated(sources, 1, True)
+        return self.system.finisher.messages(found, sources, self.words(found, sources))
 
     def lists(self, sentences: Iterable[str], n: int, distinct: bool) -> Iterator[list[Translation]]:
         """Each sentence's n-best list."""
         columns = [(label, self.decoder.features.columns[name]) for name, label in self.system.labels.items()]
         for found, sources in self.search(sentences, n, distinct):
-            words, source_words = self.words(found, sources), list(map(sources.words, range(len(sources))))
+            words, source_words = self.words(found, sources), list(map(sources.tokens, range(len(sources))))
             rows = map(
                 Translation,
                 self.texts(found, sources, words),
@@ -103,8 +107,8 @@ class TranslationEngine:
 
     def search(
         self, sentences: Iterable[str], n: int, distinct: bool, lines_before: int = 0
-    ) -> Iterator[tuple[NBest, Corpus]]:
-        """The lists of some sentences at a time, and those sentences' tokens as they were written.
+    ) -> Iterator[tuple[NBest, Sentences]]:
+        """The lists of some sentences at a time, and those sentences.
 
         Warnings count lines from `lines_before`.
         """
@@ -112,41 +116,37 @@ class TranslationEngine:
             raise InputError(f"An n-best list needs a size of at least 1, not {n}.")
         lines = map(without_line_end, sentences, count(1))
         while chunk := list(islice(lines, _CHUNK_SENTENCES)):
-            tokens = self.tokens(chunk, lines_before)
-            lengths, limit = tokens.sentences.lengths, self.decoder.max_words
-            for row in np.flatnonzero(lengths > limit).tolist():
-                log.warning(
-                    f"Line {lines_before + row + 1} has {lengths[row]:,} words, more than the limit of "
-                    f"{limit}, and is translated in pieces. Give one sentence a line."
-                )
-            yield self.translated(tokens, n, distinct), tokens
+            sources, limit = self.sentences(chunk, lines_before), self.decoder.max_words
+            for row in np.flatnonzero(sources.lengths > limit).tolist():
+                edges = 0, *self._breaks(sources, row), sources.lengths[row]
+                if (longest := max(end - start for start, end in pairwise(edges))) > limit:
+                    log.warning(
+                        f"Line {lines_before + row + 1} has {longest:,} words, more than the limit of "
+                        f"{limit}, and is translated in pieces. Give one sentence a line."
+                    )
+            yield self.translated(sources, n, distinct), sources
             lines_before += len(chunk)
 
-    def tokens(self, lines: list[str], lines_before: int = 0) -> Corpus:
+    def sentences(self, lines: list[str], lines_before: int = 0) -> Sentences:
+        """As the decoder takes them, with what the input's XML, the glossary and the memory say."""
         side = self.system.preparation.source
         if self.system.search.xml_input != "pass-through":
-            return xml_tokens(self.system, lines, lines_before)
-        if not side.has_markup:
-            return side.tokens(Corpus.from_blocks([lines]))
-        return SegmentedText.of(list(map(side.tokenizer.segment, lines)))
+            return self._guided(xml_sentences(self.system, lines, lines_before))
+        if side.tokenized:
+            return self._guided(Sentences.of(Corpus.from_blocks([lines])))
+        return self._guided(self._raw([side.tokenizer.markup.parse([line]) for line in lines]))
 
-    def prepared(self, tokens: Corpus) -> Corpus:
-        """In the model's words, as the decoder takes them."""
+    def _raw(self, messages: list[Message]) -> Sentences:
         side = self.system.preparation.source
+        written = list(map(side.tokenizer.cut, messages))
+        tokens = Corpus.from_tokens([line.with_stand_ins() for line in written])
         if not side.has_markup:
-            return side.reduced(tokens)
-        return tokens.respelled(lambda token: self._small_letters.word(token, side.model_word(token)))
+            return Sentences.of(side.reduced(tokens), written=written)
+        words = tokens.respelled(lambda token: self._small_letters.word(token, side.model_word(token)))
+        return Sentences.of(words, written=written)
 
-    def guided(self, tokens: Corpus) -> Corpus:
-        """`prepared`, with what the input's XML, the glossary and the memory say."""
-        system, text, given = self.system, self.prepared(tokens), Guidance.of(tokens)
-        if system.glossary:
-            terms = given_phrases(system, system.glossary.options(tokens), is_exclusive=True)
-            terms = terms.take(np.flatnonzero(~given.constrains(*terms.spans.T)))
-            given = replace(given, phrases=SuppliedPhrases.concatenate([given.phrases, terms]))
-        if system.memory:
-            return system.memory.guided(text, given)
-        return given.on(text) if system.glossary or isinstance(tokens, GuidedText) else text
+    def _guided(self, sentences: Sentences) -> Sentences:
+        return self.system.examples.guided(with_terms(self.system, sentences))
 
     @cached_property
     def _small_letters(self) -> "SmallLetters":
@@ -154,33 +154,52 @@ class TranslationEngine:
 
         return SmallLetters(self.system.model.table.source_vocabulary)
 
-    def translated(self, tokens: Corpus, n: int, distinct: bool) -> NBest:
-        found = self.completed(self.decode(self.guided(tokens), n, distinct, tokens), tokens)
+    def translated(self, sources: Sentences, n: int, distinct: bool) -> NBest:
+        found = self.completed(self.decode(sources, n, distinct), sources)
         if n == 1 or not distinct or not self.system.preparation.source.has_markup:
             return found
-        # Translations that differed only in a lost placeholder are now alike.
+        # Translations that differed only in a lost placeholder or bracket are now alike.
         keys = list(zip(found.sentence.tolist(), map(tuple, found.words.tolist()), strict=True))
         firsts = {key: row for row, key in reversed(list(enumerate(keys)))}
         return found.take(np.array(sorted(firsts.values())))
 
-    def completed(self, found: NBest, tokens: Corpus) -> NBest:
-        """With each placeholder of the written `tokens` once."""
+    def completed(self, found: NBest, sources: Sentences) -> NBest:
+        """With each placeholder and pair of brackets of the sources."""
         if not self.system.preparation.source.has_markup:
             return found
-        from jaxmt.pipeline.translate.placeholders import with_all_placeholders
+        from jaxmt.pipeline.translate.mending import mended
 
-        return with_all_placeholders(found, tokens)
+        return mended(found, sources, self.system.model.table.target_vocabulary)
 
-    def decode(self, text: Corpus, n: int, distinct: bool, tokens: Corpus) -> NBest:
-        """Each paragraph, item or cell among the written `tokens` is translated by itself."""
-        segments = tokens.segments if isinstance(tokens, SegmentedText) else ()
-        breaks = {row: starts for row, line in enumerate(segments) if (starts := line.block_starts())}
-        size = max(n, consensus.LIST_SIZE) if self.system.search.mbr else n
-        found = decode_any_length(self.decoder, text, self.weights, size, distinct, breaks)
-        if not self.system.search.mbr:
+    def decode(self, sources: Sentences, n: int, distinct: bool) -> NBest:
+        system = self.system
+        size = max(n, consensus.LIST_SIZE) if system.search.mbr else n
+
+        def in_pieces(text: Sentences) -> NBest:
+            breaks = {row: starts for row in range(len(text.written)) if (starts := self._breaks(text, row))}
+            return decode_any_length(self.decoder, text, self.weights, size, distinct, breaks)
+
+        has_zones = isinstance(system.model, PhraseModel) and not system.examples.takes_whole_lines
+        if has_zones and system.preparation.source.has_markup:
+            found = decode_within_brackets(in_pieces, sources)
+        else:
+            found = in_pieces(sources)
+        if not system.search.mbr:
             return found
         norm = np.abs(self.weights[self.decoder.features.tunable()]).sum()
         return consensus.by_consensus(found, norm).top(n)
+
+    def _breaks(self, sources: Sentences, row: int) -> list[int]:
+        """Each paragraph, item, cell and sentence of raw text is translated by itself."""
+        if not self.system.preparation.source.has_markup:
+            return []
+        line = sources.written[row]
+        return sorted(
+            {
+                *line.block_starts(),
+                *(() if self.system.examples.takes_whole_lines else line.sentence_starts()),
+            }
+        )
 
     def trees(self, found: NBest, texts: Iterable[str]) -> Iterable[str | None]:
         model = self.system.model
@@ -191,28 +210,17 @@ class TranslationEngine:
         }
         return map(bracketed, texts, found.nodes.tolist(), repeat(names))
 
-    def words(self, found: NBest, sources: Corpus) -> list[list[str]]:
+    def words(self, found: NBest, sources: Sentences) -> list[list[str]]:
         """Each translation's tokens in their full forms. Unknown words are spelt as in `sources`."""
-        is_copied = found.is_copied.values
-        if finisher := self.system.finisher:
-            memory, glossary = self.system.memory, self.system.glossary
-            forms = memory.spellings(found, finisher.restorer.reduced) if memory else {}
-            words = finisher.words(
-                found, sources, forms | (glossary.spellings(found, sources) if glossary else {})
-            )
-            if memory:
-                memory.respell(found, sources, words)
-        else:
-            words = found.vocabulary.spelled(found.words.values)
+        finisher, is_copied = self.system.finisher, found.is_copied.values
+        words = finisher.words(found, sources) if finisher else found.vocabulary.spelled(found.words.values)
         if self.system.search.unknown_words == "mark":
             words[is_copied] = _UNKNOWN_MARK + words[is_copied]
         return found.words.with_values(words).tolist()
 
-    def texts(self, found: NBest, sources: Corpus, words: list[list[str]]) -> list[str]:
-        """Each translation's `words` as a finished line."""
+    def texts(self, found: NBest, sources: Sentences, words: list[list[str]] | None = None) -> list[str]:
+        """Each translation as a finished line. A caller that has its `words` may give them."""
+        words = words or self.words(found, sources)
         if not (finisher := self.system.finisher):
             return list(map(" ".join, words))
-        texts = finisher.texts(found, sources, words)
-        if self.system.glossary:
-            texts = self.system.glossary.respaced(found, sources, texts)
-        return self.system.memory.verbatim(found, sources, texts) if self.system.memory else texts
+        return list(map(text_of, finisher.messages(found, sources, words)))

@@ -1,39 +1,97 @@
-"""Filling in the untranslated entries of a PO or XLIFF file."""
+"""Filling in the untranslated entries of a PO or XLIFF file, from a model's memory and by its search."""
 
 import logging
+from dataclasses import replace
 from typing import TextIO
 
+from jaxmt.ebmt.memory.store import MemoryStore
+from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.translate.engine import TranslationEngine
 from jaxmt.runtime.progress import progress
-from jaxmt.text.catalogs.catalogs import Catalog, Message
-from jaxmt.text.catalogs.messages import translated_messages
+from jaxmt.text.catalogs.catalogs import Catalog, Suggestion, Untranslated
+from jaxmt.text.catalogs.messages import Translators, translated_messages
 from jaxmt.text.catalogs.po import PoCatalog
-from jaxmt.text.catalogs.xliff import XliffCatalog
+from jaxmt.text.catalogs.xliff_filling import XliffCatalog
 from jaxmt.text.files.languages import serves
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_bytes
+from jaxmt.text.markup import codes
+from jaxmt.text.markup.parsing import NO_MARKUP
 from jaxmt.text.pairs.joined_pairs import Format
 
 log = logging.getLogger(__name__)
 
-_CHUNK_MESSAGES = 2000
+_CHUNK_MESSAGES, _LEAST_MATCH = 2000, 50
 
 
-def fill_catalog(engine: TranslationEngine, data: bytes, name: str, form: Format, output: TextIO) -> None:
-    text = "".join(text_of(iter([data]), name))
-    catalog: Catalog = (PoCatalog if form is Format.PO else XliffCatalog)(data, text, name)
-    preparation = engine.system.preparation
-    numbers = _to_translate(catalog, preparation.target.language, name)
-    translations: dict[int, Message] = {}
+def fill_catalog(
+    system: System, memory: MemoryStore | None, data: bytes, name: str, form: Format, output: TextIO
+) -> None:
+    text, language = "".join(text_of(iter([data]), name)), system.preparation.languages[1]
+    catalog: Catalog = (PoCatalog if form is Format.PO else XliffCatalog)(data, text, name, language)
+    finisher = system.finisher and replace(system.finisher, keeps_small_starts=True)
+    engine, numbers = (
+        TranslationEngine(replace(system, finisher=finisher)),
+        _to_translate(catalog, language, name),
+    )
+    suggestions: dict[int, Suggestion] = {}
     with progress(f"Translating {len(numbers):,} messages", len(numbers)) as advance:
         for at in range(0, len(numbers), _CHUNK_MESSAGES):
             chunk = numbers[at : at + _CHUNK_MESSAGES]
-            messages = [catalog.untranslated[number].message for number in chunk]
-            found = translated_messages(messages, engine.best, preparation.source.has_markup)
-            translations |= dict(zip(chunk, found, strict=True))
+            suggestions |= zip(
+                chunk, _suggestions([catalog.untranslated[n] for n in chunk], engine, memory), strict=True
+            )
             advance(len(chunk))
-    write_bytes(output, catalog.filled(translations, preparation.target.language))
-    log.info(f"{name}: {len(numbers):,} translations are filled in, and marked as needing review")
+    write_bytes(output, catalog.filled(suggestions))
+    for number, suggestion in suggestions.items():
+        _warn_if_too_long(catalog.untranslated[number], suggestion, name)
+    percents = [own.percent for own in suggestions.values()]
+    exact, guesses = percents.count(100), percents.count(0)
+    log.info(
+        f"{name}: {len(numbers):,} translations are filled in, and marked as needing review. Exact matches: "
+        f"{exact:,}; close ones: {len(numbers) - exact - guesses:,}; guesses: {guesses:,}"
+    )
+
+
+def _suggestions(
+    entries: list[Untranslated], engine: TranslationEngine, memory: MemoryStore | None
+) -> list[Suggestion]:
+    def recall(lines: list[str]) -> list[str | None]:
+        found = memory.exact(lines) if memory is not None else [None] * len(lines)
+        # The glossary is newer than the memory.
+        glossary = engine.system.glossary
+        return [
+            own if own and not (glossary and glossary.objects_to(line, own)) else None
+            for line, own in zip(lines, found, strict=True)
+        ]
+
+    stored = recall([each.text for each in entries])
+    exact = [text and each.adopt(text) for each, text in zip(entries, stored, strict=True)]
+    others = [each for each, message in zip(entries, exact, strict=True) if not message]
+    side = engine.system.preparation.source
+    translators = Translators(engine.messages, NO_MARKUP if side.tokenized else side.tokenizer.markup, recall)
+    found = translated_messages([each.message for each in others], translators)
+    nearest = (
+        memory.nearest_percents([each.text for each in others], _LEAST_MATCH)
+        if memory is not None
+        else [0] * len(others)
+    )
+    rest = (
+        own._replace(percent=own.percent or min(int(percent), 99))
+        for own, percent in zip(found, nearest, strict=True)
+    )
+    return [Suggestion(message, 100) if message else next(rest) for message in exact]
+
+
+def _warn_if_too_long(entry: Untranslated, suggestion: Suggestion, name: str) -> None:
+    text = codes.text_of(part for part in suggestion.message if isinstance(part, str) or part.stand_in)
+    sizes = (len(text), entry.most_characters, "characters"), (len(text.encode()), entry.most_bytes, "bytes")
+    for size, most, unit in sizes:
+        if most is not None and size > most:
+            log.warning(
+                f"{name}, line {entry.line}: the translation of {entry.title} has {size} {unit}, and may "
+                f"have {most}. Shorten it."
+            )
 
 
 def _to_translate(catalog: Catalog, own: str | None, name: str) -> list[int]:

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.decode.guidance import Guidance, GuidedText, SuppliedPhrases
+from jaxmt.decode.guidance import Guidance, Sentences, SuppliedPhrases
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.xml_input import GivenPhrase, parse_xml_input
@@ -45,16 +46,29 @@ def given_phrases(system: System, options: Sequence[GivenPhrase], is_exclusive: 
     )
 
 
+def with_terms(system: System, sentences: Sentences) -> Sentences:
+    """Add the glossary's terms, where the input's own guidance leaves room."""
+    if system.glossary is None:
+        return sentences
+    found, given = list(system.glossary.options(sentences)), sentences.given
+    terms = given_phrases(system, [option for option, _ in found], is_exclusive=True)
+    terms = replace(terms, spellings=dict(enumerate(spelling for _, spelling in found)))
+    terms = terms.take(np.flatnonzero(~given.constrains(*terms.spans.T)))
+    return replace(
+        sentences, guidance=replace(given, phrases=SuppliedPhrases.concatenate([given.phrases, terms]))
+    )
+
+
 def check_xml_input(system: System) -> None:
     if system.search.xml_input == "pass-through":
         return
-    if system.examples:
+    if system.examples.takes_whole_lines:
         raise InputError("An adapted example would go past the XML. Use --examples memory, or none.")
     if not system.preparation.source.tokenized:
         raise InputError("XML input is for tokenized text. For a model of raw text, use --glossary.")
 
 
-def xml_tokens(system: System, lines: list[str], lines_before: int) -> GuidedText:
+def xml_sentences(system: System, lines: list[str], lines_before: int) -> Sentences:
     """The words of lines in Moses's XML, with what it says of them."""
     policy, numbers = system.search.xml_input, range(lines_before + 1, lines_before + len(lines) + 1)
     sentences = list(map(parse_xml_input, lines, numbers))
@@ -78,7 +92,9 @@ def xml_tokens(system: System, lines: list[str], lines_before: int) -> GuidedTex
             first + wall for wall in sentence.walls if not _is_inside(wall, own * (policy == "exclusive"))
         ]
     phrases = given_phrases(system, options, policy == "exclusive")
-    return Guidance(phrases, np.array(zones, np.int64).reshape(-1, 2), np.array(walls, np.int64)).on(text)
+    return Sentences.of(
+        text, Guidance(phrases, np.array(zones, np.int64).reshape(-1, 2), np.array(walls, np.int64))
+    )
 
 
 def _apart(options: list[GivenPhrase], number: int) -> list[GivenPhrase]:

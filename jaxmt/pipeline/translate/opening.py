@@ -1,14 +1,17 @@
-"""An engine with the call that opened it. A pickle holds the call, so an engine may have any state."""
+"""Opening an engine by a call that a pickle can hold, so that the engine may have any state."""
 
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields, is_dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from jaxmt.errors import InputError
+from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.translate.engine import TranslationEngine
 from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.resources import PathLike, temp_folder
@@ -87,19 +90,19 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-class OpenEngine:
-    """What `opener`, a function of a module, makes of the arguments."""
+def opened(opener: Callable[..., System], arguments: dict[str, Any]) -> TranslationEngine:
+    """The engine of what `opener`, a function of a module, makes of the arguments."""
+    refuse_forked_jax()
+    with ExitStack() as stack:
+        files = {
+            name: stack.enter_context(value.provided())
+            for name, value in arguments.items()
+            if isinstance(value, CarriedFile | NamedFiles)
+        }
+        return TranslationEngine(opener(**arguments | files))
 
-    def __init__(self, opener: Callable[..., TranslationEngine], arguments: dict[str, Any]) -> None:
-        refuse_forked_jax()
-        self._call = opener, arguments
-        with ExitStack() as stack:
-            files = {
-                name: stack.enter_context(value.provided())
-                for name, value in arguments.items()
-                if isinstance(value, CarriedFile | NamedFiles)
-            }
-            self.engine = opener(**arguments | files)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return OpenEngine, self._call
+@lru_cache(4)
+def reopened(pickled_call: bytes) -> TranslationEngine:
+    """Equal copies in a process share an engine, so that a worker's tasks open a model once."""
+    return opened(*pickle.loads(pickled_call))

@@ -1,5 +1,6 @@
 """Translating with a trained model: the Python API behind `jaxmt decode`."""
 
+import pickle
 from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 from numbers import Integral
@@ -7,11 +8,12 @@ from typing import TYPE_CHECKING, Any, overload
 
 from jaxmt.ebmt.settings import ExampleSettings
 from jaxmt.errors import InputError
-from jaxmt.pipeline.examples import with_examples
+from jaxmt.pipeline.examples.choosing import warn_of_additions, with_examples
+from jaxmt.pipeline.examples.method import Options
 from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.translate.engine import Translation, TranslationEngine
-from jaxmt.pipeline.translate.opening import NamedFiles, OpenEngine, carried
-from jaxmt.runtime.processes import Deferred, refuse_forked_jax
+from jaxmt.pipeline.translate.opening import NamedFiles, carried, opened, reopened
+from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import OpenFolder
 from jaxmt.text.arguments import given_classes, given_path, given_paths, given_texts
@@ -28,18 +30,22 @@ class Translator:
     def __init__(self, system: System) -> None:
         if not isinstance(system, System):
             raise InputError("Get a translator from Translator.load(folder), from_moses(ini) or jaxmt.train.")
-        self._opened = Deferred(OpenEngine(TranslationEngine, {"system": system}))
+        self._open(_given, system=system)
 
-    @classmethod
-    def _of(cls, opener: Callable[..., TranslationEngine], **arguments: Any) -> "Translator":
-        translator = cls.__new__(cls)
-        translator._opened = Deferred(OpenEngine(opener, arguments), is_shared=True)
-        return translator
+    def _open(self, opener: Callable[..., System], **arguments: Any) -> "Translator":
+        self._call, self._pickled_call = (opener, arguments), b""
+        self._opened: TranslationEngine | None = opened(opener, arguments)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy opens its model at its first use: an error in unpickling a task would hang a pool."""
+        return {"_pickled_call": self._pickled_call or pickle.dumps(self._call), "_opened": None}
 
     @property
     def _engine(self) -> TranslationEngine:
         refuse_forked_jax()
-        return self._opened.value.engine
+        self._opened = self._opened or reopened(self._pickled_call)
+        return self._opened
 
     @classmethod
     def load(
@@ -51,6 +57,7 @@ class Translator:
         dictionary: PathLike | None = None,
         classes: Mapping[str, str] | None = None,
         glossary: PathLike | None = None,
+        placeholders: str | Iterable[str] = (),
         **settings: Any,
     ) -> "Translator":
         """Open a model folder. The keywords are the flags of `jaxmt decode`.
@@ -59,7 +66,7 @@ class Translator:
         `classes` is as for `TranslationMemory`.
         """
         given_paths(dictionary=dictionary, glossary=glossary)
-        return cls._of(
+        return cls.__new__(cls)._open(
             _of_folder,
             folder=OpenFolder.of(given_path(path, "path"), KIND),
             examples=examples,
@@ -67,6 +74,7 @@ class Translator:
             dictionary=carried(dictionary),
             classes=given_classes(classes),
             glossary=carried(glossary),
+            placeholders=list(given_texts(placeholders, "placeholders")),
             settings=settings,
         )
 
@@ -77,7 +85,7 @@ class Translator:
 
         given_paths(glossary=glossary)
         files = NamedFiles(read_ini(given_path(ini, "ini")))
-        return cls._of(_of_moses, ini=files, glossary=carried(glossary), search=search)
+        return cls.__new__(cls)._open(_of_moses, ini=files, glossary=carried(glossary), search=search)
 
     @property
     def weights(self) -> dict[str, list[float]]:
@@ -105,16 +113,16 @@ class Translator:
 
     def add(self, sources: str | Iterable[str], targets: str | Iterable[str]) -> None:
         """Add a pair, or many, to the model's memory in its folder. It shapes the next translation."""
-        if (memory := self._engine.system.memory) is None:
-            raise InputError(
-                'Only a translator that was loaded with examples="memory" learns from added pairs.'
-            )
         left, right = (
             list(map(without_line_end, given_texts(*side), count(1)))
             for side in [(sources, "sources"), (targets, "targets")]
         )
         require_equal_lengths(("The source", len(left)), ("the target", len(right)))
-        memory.add(list(zip(left, right, strict=True)))
+        self._engine.system.examples.add(list(zip(left, right, strict=True)))
+
+
+def _given(system: System) -> System:
+    return system
 
 
 def _of_folder(
@@ -124,17 +132,21 @@ def _of_folder(
     dictionary: PathLike | None,
     classes: dict[str, str] | None,
     glossary: PathLike | None,
+    placeholders: list[str],
     settings: dict[str, Any],
-) -> TranslationEngine:
+) -> System:
     changes = {name: value for name, value in settings.items() if name in ExampleSettings.model_fields}
     system = System.load(folder).with_search({n: value for n, value in settings.items() if n not in changes})
     changes |= {} if examples is None else {"method": examples}
-    return TranslationEngine(
-        with_examples(system, folder, changes, prefer_examples, dictionary, classes).with_glossary(glossary)
+    if "method" not in changes:
+        warn_of_additions(folder)
+    options = Options(prefer_examples, dictionary, classes)
+    return with_examples(system.with_placeholders(placeholders), folder, changes, options).with_glossary(
+        glossary
     )
 
 
-def _of_moses(ini: "MosesIni", glossary: PathLike | None, search: dict[str, Any]) -> TranslationEngine:
+def _of_moses(ini: "MosesIni", glossary: PathLike | None, search: dict[str, Any]) -> System:
     from jaxmt.pipeline.moses.models import moses_system
 
-    return TranslationEngine(moses_system(ini).with_search(search).with_glossary(glossary))
+    return moses_system(ini).with_search(search).with_glossary(glossary)

@@ -16,12 +16,12 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.cleaning.classifier import NoiseClassifier
 from jaxmt.cleaning.features import FEATURES
 from jaxmt.decode.chart.model import ChartModel
-from jaxmt.decode.guidance import Guidance
+from jaxmt.decode.guidance import Guidance, Sentences
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.nearest.bounds import ByLength
 from jaxmt.ebmt.memory.nearest.subsequences import Subsequences
-from jaxmt.ebmt.memory.nearest.trellis import Sentences, Spans, distances
+from jaxmt.ebmt.memory.nearest.trellis import SearchedText, Spans, distances
 from jaxmt.ebmt.tuning import Choices, tune_evidence
 from jaxmt.pipeline.align.aligner import Aligner
 from jaxmt.profile.choices import GROUPS, USUAL_LENGTH
@@ -105,7 +105,7 @@ def jobs_of(group: str, material: Material) -> Iterator[Job]:
 
 def _trellis_jobs(cost: Cost) -> Iterator[Job]:
     words, device = Ragged.from_lists([range(USUAL_LENGTH + 1)]), find_device()
-    text = Sentences(words, words.values if cost.has_classes else None)
+    text = SearchedText(words, words.values if cost.has_classes else None)
     examples, spans = Subsequences(text, ByLength(words.lengths), device), Spans.of(text, np.arange(1))
     yield Job(partial(examples.bounds, text, words.lengths, cost, Threshold(), is_open_ended=False))
     yield Job(lambda: list(distances(spans, spans, device)))
@@ -156,13 +156,13 @@ def _decode(
 ) -> None:
     system = material.system(kind).with_search(search)
     decoder = system.decoder()
-    decoder.decode(material.queries, decoder.features.vector(system.weights), n_best)
+    decoder.decode(Sentences.of(material.queries), decoder.features.vector(system.weights), n_best)
 
 
 def _decode_guided(material: Material) -> None:
     """With places for long spans, and with a wall."""
     system = material.system(PhraseModel)
-    decoder, text = system.decoder(), Guidance(walls=np.ones(1, np.int64)).on(material.queries)
+    decoder, text = system.decoder(), Sentences.of(material.queries, Guidance(walls=np.ones(1, np.int64)))
     decoder.decode(text, decoder.features.vector(system.weights))
 
 

@@ -1,31 +1,41 @@
 """What PO and XLIFF files share: untranslated messages, whose translations are written into the file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import AnyStr, NamedTuple, Protocol
 
-from jaxmt.text.catalogs.inline_codes import Role
-
-
-class Code(NamedTuple):
-    """A part of a message that its translation repeats, as it is `written`.
-
-    One that `is_word` stands for a value, and any other is like a tag. An opening code has the `pair` of its
-    closing one. Those that are `is_ordered` may not pass each other.
-    """
-
-    written: str
-    role: Role = Role.ALONE
-    pair: str = ""
-    is_word: bool = False
-    is_ordered: bool = False
-
-
-Message = list[str | Code]
+from jaxmt.text.markup.codes import Message
 
 
 class Untranslated(NamedTuple):
+    """`text` is the message as a memory would have it, and `line` is its place in the file.
+
+    `adopt` makes a memory's translation into a message, or gives `None` if the codes of the two differ.
+    """
+
+    line: int
     language: str | None
     message: Message
+    text: str
+    adopt: Callable[[str], Message | None]
+    most_characters: int | None = None
+    most_bytes: int | None = None
+    identifier: str = ""
+
+    @property
+    def title(self) -> str:
+        return repr(self.text[:40]) + f" (unit {self.identifier!r})" * bool(self.identifier)
+
+
+class Suggestion(NamedTuple):
+    """A translation, and in percent how close its match in the memory is. A guess has 0."""
+
+    message: Message
+    percent: int = 0
+
+    @property
+    def note(self) -> str:
+        kind = {0: "guess", 100: "100% match"}.get(self.percent, f"{self.percent}% match, adapted")
+        return f"jaxmt: {kind}"
 
 
 class Catalog(Protocol):
@@ -34,8 +44,12 @@ class Catalog(Protocol):
     untranslated: list[Untranslated]
     languages: set[str | None]
 
-    def filled(self, translations: Mapping[int, Message], language: str | None) -> bytes:
+    def filled(self, suggestions: Mapping[int, Suggestion]) -> bytes:
         """The file with translations for some of those, by their numbers, marked as needing review."""
+
+
+def whole_number(text: str) -> int | None:
+    return int(text) if text.isdecimal() and len(text) < 10 else None
 
 
 def edited(text: AnyStr, edits: Iterable[tuple[int, int, AnyStr]]) -> AnyStr:

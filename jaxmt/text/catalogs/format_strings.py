@@ -1,30 +1,32 @@
 """The directives of a PO message that a flag such as `c-format` declares, which `msgfmt` then checks."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable
+from itertools import count
 
-from jaxmt.text.catalogs.catalogs import Code, Message
+import regex
 
-_NUMBER = r"(?:\d+|\*(?:\d+\$)?)?"
-_FLAGS = rf"[-+ #0']*{_NUMBER}(?:\.{_NUMBER})?"
-_C = rf"%(?:\d+\$)?I?{_FLAGS}(?:<PRI\w+>|(?:hh|ll|[hlLqjzZt](?=[A-Za-z]))?[A-Za-z@%])"
+from jaxmt.text.markup.codes import Code, Message, Role
+from jaxmt.text.markup.printf import DECLARED_DIRECTIVE
+from jaxmt.text.markup.syntaxes import VARIABLE
+
 _BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-# A lone `%` or brace counts too, so that none is left in the text.
+# What each language has beside the common directives.
 _PRINTF_LIKE = {
-    **dict.fromkeys(["c", "c++-printf", "objc", "awk", "lua", "tcl", "javascript", "perl", "d"], _C),
-    "python": rf"%(?:\([^)]*\))?{_FLAGS}[hlL]?[A-Za-z%]",
-    "php": r"%(?:\d+\$)?(?:[-+ 0]|'.)*\d*(?:\.\d+)?l?[A-Za-z%]",
-    "java-printf": r"%(?:\d+\$|<)?[-+ #0,(]*\d*(?:\.\d+)?[tT]?[A-Za-z%]",
-    "ruby": rf"%{_FLAGS}(?:\{{\w+\}}|(?:<\w+>|\d+\$)?{_FLAGS}[A-Za-z%])",
-    "go": rf"%(?:\[\d+\])?{_FLAGS}(?:\[\d+\])?[A-Za-z%]",
-    "boost": rf"%\d+%|%\|[^|]*\||{_C}",
-    "object-pascal": rf"%(?:\d*:|\*:)?{_FLAGS}[A-Za-z%]",
-    **dict.fromkeys(["gcc-internal", "gfc-internal"], r"%(?:\d+\$)?[q+#lw]*(?:\.\*|\.\d+)?[A-Za-z%<>']"),
-    **dict.fromkeys(["elisp", "librep"], rf"%(?:\d+\$)?{_FLAGS}[A-Za-z%]"),
+    **dict.fromkeys(["c", "c++-printf", "objc", "d"], r"%[-+ #0'$\d.]*<PRI\w+>"),
+    **dict.fromkeys(["awk", "lua", "tcl", "javascript", "perl", "python", "elisp", "librep"], "(?!)"),
+    "php": r"%(?:\d+\$)?[-+ 0]*'.[-\d.]*l?[A-Za-z]",
+    "java-printf": r"%(?:\d+\$|<)?[-+ #0,(]*\d*(?:\.\d+)?[tT]?[A-Za-z]",
+    "ruby": r"%[-+ #\d.]*(?:\{\w+\}|<\w+>[-+ #\d.]*[A-Za-z])",
+    "go": r"%[-+ #\d.*]*\[\d+\][A-Za-z]",
+    "boost": r"%\d+%|%\|[^|]*\|",
+    "object-pascal": r"%(?:\d*|\*):[-\d.*]*[A-Za-z]",
+    **dict.fromkeys(["gcc-internal", "gfc-internal"], r"%(?:\d+\$)?[q+#lw]*(?:\.\*|\.\d+)?[A-Za-z<>']"),
 }
 _DOUBLING_BRACES = ("python-brace", "csharp", "c++", "rust")
 _DIRECTIVES = {
-    **{name: f"{pattern}|%" for name, pattern in _PRINTF_LIKE.items()},
+    # A lone `%` or brace counts too, so that none is left in the text.
+    **{name: f"%%|{own}|{DECLARED_DIRECTIVE}|%" for name, own in _PRINTF_LIKE.items()},
     **dict.fromkeys(_DOUBLING_BRACES, rf"\{{\{{|\}}\}}|{_BRACES}|[{{}}]"),
     **dict.fromkeys(["qt", "kde", "kde-kuit", "smalltalk", "ycp"], r"%L?\d+"),
     **dict.fromkeys(["lisp", "scheme"], r"~(?:[-+\d,vV#:@]|'.)*(?s:.)"),
@@ -34,14 +36,14 @@ _DIRECTIVES = {
     "sh": r"\$(?:\{\w+\}|[A-Za-z_][A-Za-z0-9_]*)",
 }
 # These name or number their argument.
-_MOVABLE = re.compile(r"%(?:\d+[$%:]|L?\d+$|[({\[]|<(?!PRI)\w)|\{[^{}:!]|\$")
+_MOVABLE = regex.compile(r"%(?:\d+[$%:]|L?\d+$|[({\[]|<(?!PRI)\w)|\{[^{}:!]|\$")
 
 
 class FormatString:
     def __init__(self, flags: Iterable[str]) -> None:
         names = (flag.removeprefix("possible-").removesuffix("-format") for flag in flags)
         self._names = [name for name in names if name in _DIRECTIVES]
-        self._directive = re.compile(
+        self._directive = regex.compile(
             "({})".format("|".join(map(_DIRECTIVES.__getitem__, self._names)) or "(?!)")
         )
 
@@ -51,12 +53,19 @@ class FormatString:
     def message(self, text: str) -> Message:
         """`%%` stays in the text, where a model knows it."""
         return [
-            Code(part, is_word=True, is_ordered=not _MOVABLE.match(part))
+            Code(part, Role.WORD, is_ordered=not _MOVABLE.match(part), stand_in=VARIABLE, written=part)
             if number % 2 and part != "%%"
             else (part.replace("''", "'") if "java" in self._names else part)
             for number, part in enumerate(self._directive.split(text))
             if part
         ]
+
+    def arguments(self, text: str) -> Counter[str]:
+        """The directives, with numbers for those that take their arguments in order: `%s` is `%1$s`."""
+        numbers, found = count(1), (each for each in self.directives(text) if each not in ("%%", "{{", "}}"))
+        return Counter(
+            each if _MOVABLE.match(each) else f"{each[0]}{next(numbers)}${each[1:]}" for each in found
+        )
 
     def text(self, message: Message) -> str:
         return "".join(self._literal(part) if isinstance(part, str) else part.written for part in message)
@@ -65,11 +74,11 @@ class FormatString:
         """What a translation has of its own must not turn into a directive."""
         for name in self._names:
             if name in _PRINTF_LIKE:
-                text = re.sub("%%?", "%%", text)
+                text = regex.sub("%%?", "%%", text)
             elif name in _DOUBLING_BRACES:
-                text = re.sub(r"([{}])\1*", r"\1\1", text)
+                text = regex.sub(r"([{}])\1*", r"\1\1", text)
             elif name == "java":
-                text = re.sub("[{}]+", r"'\g<0>'", text.replace("'", "''"))
+                text = regex.sub("[{}]+", r"'\g<0>'", text.replace("'", "''"))
             else:
-                text = re.sub(_DIRECTIVES[name], "", text)
+                text = regex.sub(_DIRECTIVES[name], "", text)
         return text

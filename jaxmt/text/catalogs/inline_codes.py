@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from enum import Enum
 from html import escape
-from itertools import groupby
-from typing import NamedTuple
+from itertools import groupby, starmap
 
 from jaxmt.text.catalogs.xml_units import Element, escaped, stand_in
 from jaxmt.text.files.reader import composed
+from jaxmt.text.markup.codes import Code, Role
 
 _LAYOUT = re.compile(r"[ \t\r]*[\n\t][ \t\r\n]*")
 _TAGS = re.compile(r"(?:</?[^\W\d][^<>]*>)+")
@@ -17,12 +16,6 @@ _BREAK_TYPE = re.compile(r"(?i)(?:x-|xlf:)?(?:html-)?(?:[lpc]b|br|tab|(?:line|pa
 _BREAK_CODE = re.compile(
     r"(?i)(?:\s|<(?:\w+:)?(?:br|lb|tab|line-break)(?:\s[^<>]*)?/?>|\{?\\(?:[nrt]|line|par|tab)\b ?\}?)+"
 )
-
-
-class Role(Enum):
-    OPENS, CLOSES, ALONE, BREAK = range(4)
-
-
 # These hold the original document's markup, or nothing, and not its text.
 _ROLES = {
     **dict.fromkeys(["bpt", "bx", "sc"], Role.OPENS),
@@ -32,49 +25,35 @@ _ROLES = {
 _AROUND_TEXT = ("g", "pc")
 
 
-class Inline(NamedTuple):
-    """A code, or one of the two tags of an element around text. `native` is the document's own markup."""
+def is_whole(code: Code, element: Element) -> bool:
+    """Whether a code is all of its element, and not one of two tags around text."""
+    return element.name in _ROLES or code.role not in (Role.OPENS, Role.CLOSES)
 
-    role: Role
-    element: Element
-    native: str = ""
 
-    @property
-    def is_whole_element(self) -> bool:
-        return self.element.name in _ROLES or self.role in (Role.ALONE, Role.BREAK)
+def _is_annotation(code: Code, element: Element) -> bool:
+    return element.name in ("sm", "em") or not (is_whole(code, element) or element.name in _AROUND_TEXT)
 
-    @property
-    def is_annotation(self) -> bool:
-        name = self.element.name
-        return name in ("sm", "em") or not (self.is_whole_element or name in _AROUND_TEXT)
 
-    @property
-    def is_placeholder(self) -> bool:
-        return self.role is Role.ALONE and _PLACEHOLDER.fullmatch(self.native) is not None
-
-    @property
-    def pair(self) -> str:
-        """What an opening code shares with its closing one."""
-        if not self.is_whole_element:
-            return f"at {self.element.start}"
-        return self.element.get("i", "rid", "startRef", "id")
-
-    def shown(self, keeps_tags: bool) -> str:
-        """The document's own tag or placeholder, or else a tag in the manner of XLIFF."""
-        if self.role is Role.BREAK:
-            return "\n"
-        if self.element.name == "cp" or self.is_placeholder:
-            return self.native
-        if self.is_annotation or not keeps_tags:
-            return ""
-        if _TAGS.fullmatch(self.native):
-            return self.native
-        number = escape(self.element.get("x", "id", "i") or "1")
-        return {Role.OPENS: f'<g id="{number}">', Role.CLOSES: "</g>"}.get(self.role, f'<x id="{number}"/>')
+def _code(role: Role, element: Element, native: str) -> tuple[Code, Element]:
+    """Its text is the document's own tag or placeholder, or else a tag in the manner of XLIFF."""
+    code = Code(native, role, written=native)
+    pair = element.get("i", "rid", "startRef", "id") if is_whole(code, element) else f"at {element.start}"
+    if role is Role.BREAK or _is_annotation(code, element):
+        code = code._replace(text="\n" * (role is Role.BREAK))
+    elif role is Role.ALONE and _PLACEHOLDER.fullmatch(native):
+        code = code._replace(role=Role.WORD)
+    elif element.name != "cp" and not _TAGS.fullmatch(native):
+        number = escape(element.get("x", "id", "i") or "1")
+        tags = {Role.OPENS: f'<g id="{number}">', Role.CLOSES: "</g>"}
+        code = code._replace(text=tags.get(role, f'<x id="{number}"/>'))
+    return code._replace(name=f"code {pair}"), element
 
 
 class CodedText(str):
-    """A segment that has inline codes. `tmx` is the content of a <seg> that says the same."""
+    """A segment that has inline codes or several lines.
+
+    `tmx` is the content of a <seg> that says the same.
+    """
 
     tmx: str
 
@@ -108,8 +87,11 @@ def one_line(text: str) -> str:
     return composed((_LAYOUT.sub(" ", text) if "\n" in text or "\t" in text else text).strip(" "))
 
 
-def parts_of(segment: Element, data: Mapping[str, str]) -> Iterator[str | Inline]:
-    """Text and codes, in order. `data` has the native markup that the codes of XLIFF 2 refer to."""
+def parts_of(segment: Element, data: Mapping[str, str]) -> Iterator[str | tuple[Code, Element]]:
+    """Text, and codes with their elements. A code is `written` as the original document had it, if known.
+
+    `data` has the markup that the codes of XLIFF 2 refer to. Text that a tracked change deletes is left out.
+    """
 
     def native(element: Element, end: str = "") -> str:
         return data.get(element.get(f"dataRef{end}")) or element.get("equiv-text", f"equiv{end}")
@@ -117,36 +99,41 @@ def parts_of(segment: Element, data: Mapping[str, str]) -> Iterator[str | Inline
     for part in segment.content:
         if isinstance(part, str):
             yield part
+        elif part.get("mtype") == "x-sdl-deleted" or part.get("mq:tctype") == "del":
+            continue
         elif part.name == "cp":
             is_valid = re.fullmatch("0*(10|[0-9a-fA-F])?[0-9a-fA-F]{1,4}", part.get("hex"))
-            yield Inline(Role.ALONE, part, stand_in(chr(int(part.get("hex"), 16))) if is_valid else " ")
+            yield _code(Role.ALONE, part, stand_in(chr(int(part.get("hex"), 16))) if is_valid else " ")
         elif part.name in _ROLES or not (part.content or part.name in (*_AROUND_TEXT, "hi", "mrk")):
             code, role = part.text() or native(part), _ROLES.get(part.name, Role.ALONE)
             kinds = part.name, part.get("subType", "ctype", "type")
             if role is Role.ALONE and (_BREAK_CODE.fullmatch(code) or any(map(_BREAK_TYPE.fullmatch, kinds))):
                 role = Role.BREAK
-            yield Inline(Role.ALONE if part.get("isolated") == "yes" else role, part, code.strip())
+            yield _code(Role.ALONE if part.get("isolated") == "yes" else role, part, code.strip())
         else:
-            yield Inline(Role.OPENS, part, native(part, "Start"))
+            yield _code(Role.OPENS, part, native(part, "Start"))
             yield from parts_of(part, data)
-            yield Inline(Role.CLOSES, part, native(part, "End"))
+            yield _code(Role.CLOSES, part, native(part, "End"))
 
 
 def segment_text(segment: Element, data: Mapping[str, str], keeps_tags: bool, is_tmx: bool) -> str:
     """A segment as one line. Placeholders are always in it, and a line break is a space."""
     if len(segment.content) == 1 and isinstance(segment.content[0], str):
         return one_line(segment.content[0])
-    parts: list[str | Inline] = []
+    parts: list[str | tuple[Code, Element]] = []
     for part in parts_of(segment, data):
-        if isinstance(part, Inline) and (part.role is Role.BREAK or part.element.name == "cp"):
-            parts.append(part.shown(keeps_tags))
-        elif isinstance(part, str) or is_tmx or not part.is_annotation:
+        if isinstance(part, tuple) and (part[0].role is Role.BREAK or part[1].name == "cp"):
+            parts.append(part[0].text)
+        elif isinstance(part, str) or is_tmx or not _is_annotation(*part):
             parts.append(part)
-    text = one_line("".join(part if isinstance(part, str) else part.shown(keeps_tags) for part in parts))
-    codes = [part for part in parts if isinstance(part, Inline)]
+    shown = (
+        part if isinstance(part, str) else part[0].text * (keeps_tags or part[0].role is Role.WORD)
+        for part in parts
+    )
+    text, codes = one_line("".join(shown)), [part for part in parts if isinstance(part, tuple)]
     if not codes:
         return text
-    written = map(_as_it_was, codes) if is_tmx else _converted(codes)
+    written = starmap(_as_it_was, codes) if is_tmx else _converted(codes)
     tmx = "".join(
         escaped(composed(_LAYOUT.sub(" ", "".join(map(str, run)))))
         if is_text
@@ -156,10 +143,10 @@ def segment_text(segment: Element, data: Mapping[str, str], keeps_tags: bool, is
     return CodedText.of(text, tmx.strip(" "))
 
 
-def _as_it_was(code: Inline) -> str:
-    if code.is_whole_element:
-        return _serialized(code.element)
-    return f"<{_tag(code.element)}>" if code.role is Role.OPENS else f"</{code.element.name}>"
+def _as_it_was(code: Code, element: Element) -> str:
+    if is_whole(code, element):
+        return _serialized(element)
+    return f"<{_tag(element)}>" if code.role is Role.OPENS else f"</{element.name}>"
 
 
 def _serialized(part: str | Element) -> str:
@@ -179,18 +166,17 @@ def _tag(element: Element) -> str:
     return element.name + "".join(attributes)
 
 
-def _converted(codes: list[Inline]) -> Iterator[str]:
+def _converted(codes: list[tuple[Code, Element]]) -> Iterator[str]:
     """XLIFF's codes as those of TMX."""
-    ends = {(code.pair, code.role) for code in codes}
+    ends = {(code.name, code.role) for code, _ in codes}
     numbers: dict[str, int] = {}
-    for code in codes:
-        content = escaped(code.native or code.shown(keeps_tags=True))
-        own = code.element.get("id")
+    for code, element in codes:
+        content, own = escaped(code.written or code.text), element.get("id")
         link = f' x="{own}"' if own.isascii() and own.isdigit() else ""
-        if code.role is Role.ALONE:
+        if code.role in (Role.ALONE, Role.WORD):
             yield f"<ph{link}>{content}</ph>"
-        elif (code.pair, Role.OPENS) in ends and (code.pair, Role.CLOSES) in ends:
+        elif (code.name, Role.OPENS) in ends and (code.name, Role.CLOSES) in ends:
             name, link = ("bpt", link) if code.role is Role.OPENS else ("ept", "")
-            yield f'<{name} i="{numbers.setdefault(code.pair, len(numbers) + 1)}"{link}>{content}</{name}>'
+            yield f'<{name} i="{numbers.setdefault(code.name, len(numbers) + 1)}"{link}>{content}</{name}>'
         else:
             yield f'<it pos="{"begin" if code.role is Role.OPENS else "end"}"{link}>{content}</it>'

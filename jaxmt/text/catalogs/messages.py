@@ -1,105 +1,137 @@
-"""Translating a message of a PO or XLIFF file, which has codes and line breaks, through lines of text."""
+"""Translating a message of a PO or XLIFF file, which has codes and line breaks, passage by passage."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from jaxmt.text.catalogs.catalogs import Code, Message
-from jaxmt.text.catalogs.inline_codes import Role
-from jaxmt.text.markup.placeholders import PLACEHOLDER
-from jaxmt.text.markup.tags import TAG
-
-Translate = Callable[[list[str]], list[str]]
+from jaxmt.text.catalogs.catalogs import Suggestion
+from jaxmt.text.catalogs.inline_codes import one_line
+from jaxmt.text.markup.accelerators import with_accelerator
+from jaxmt.text.markup.codes import (
+    WORD_MASK,
+    Code,
+    Found,
+    Message,
+    Role,
+    codes_in,
+    for_file,
+    marked,
+    partners,
+    text_of,
+)
+from jaxmt.text.markup.icu import icu_codes
+from jaxmt.text.markup.parsing import BASIC_MARKUP, Markup
 
 # Line breaks, tabs and runs of spaces lay a message out.
 _LAYOUT = re.compile(r" *[\x00-\x1f\x85\u2028\u2029][\s\x00-\x1f]*| {2,}")
-_WITHIN_SENTENCE = re.compile(r"(?<=[\w,]) ?\n ?(\w)")
-_FILLER = "x"
+_WITHIN_SENTENCE = re.compile(rf"(?<=[\w,{WORD_MASK}]) ?\n ?(\w)")
+_WRAP = "wrapped line"
 
 
-class _Kept(NamedTuple):
-    """Text that is not translated: layout, or markup that is part of the text."""
+class Translators(NamedTuple):
+    """`translate` carries the codes of a model's `markup`, if it has any. `recall` gives exact matches."""
 
-    text: str
-    role: Role = Role.ALONE
-
-
-_Part = str | Code | _Kept
+    translate: Callable[[list[Message]], list[Message]]
+    markup: Markup
+    recall: Callable[[list[str]], list[str | None]]
 
 
-def translated_messages(messages: list[Message], translate: Translate, carries_markup: bool) -> list[Message]:
+def translated_messages(messages: list[Message], by: Translators) -> list[Suggestion]:
     """Each translation has its source's codes once, nested as they were, and in order where they must be.
 
-    Where a whole line does not come back so, or the model does not carry markup, the text between the codes
-    is translated piece by piece.
+    Where a whole passage does not come back so, the text between its codes is translated piece by piece.
     """
-    cut = [list(_passages(_laid_out(message))) for message in messages]
-    passages = [passage for own in cut for passage in own]
-    done = {number: passage for number, passage in enumerate(passages) if not _has_letters(passage)}
-    if carries_markup:
-        lines = {number: _Line(passage) for number, passage in enumerate(passages) if number not in done}
-        found = _translations([line.text for line in lines.values()], translate)
-        done |= {number: own for number, line in lines.items() if (own := line.restored(found[line.text]))}
-    pieces = {number: list(_pieces(passage)) for number, passage in enumerate(passages) if number not in done}
-    found = _translations(
-        [part for own in pieces.values() for part in own if isinstance(part, str)], translate
-    )
+    cut = [list(_passages(message, by.markup or BASIC_MARKUP)) for message in messages]
+    passages = dict(enumerate(passage for own in cut for passage in own))
+    done = {number: passage for number, passage in passages.items() if not any(map(_has_letters, passage))}
+
+    def remaining() -> dict[int, Message]:
+        return {number: passage for number, passage in passages.items() if number not in done}
+
+    left = remaining()
+    recalled = zip(left, by.recall([one_line(text_of(passage)) for passage in left.values()]), strict=True)
+    done |= {number: own for number, text in recalled if text and (own := with_codes_of(left[number], text))}
+    left = remaining()
+    guessed = set(left)
+    for number, found in zip(left, _translations(list(left.values()), by) if by.markup else (), strict=False):
+        if _is_sound(left[number], found := _without_spaces_at_wraps(found)):
+            done[number] = found
+    pieces = {number: list(_pieces(passage)) for number, passage in remaining().items()}
+    texts = [part for own in pieces.values() for part in own if _has_letters(part)]
+    by_text = dict(zip(texts, map(text_of, _translations([[text] for text in texts], by)), strict=True))
     for number, own in pieces.items():
-        done[number] = [_like(part, found[part]) if isinstance(part, str) else part for part in own]
-    results = map(done.__getitem__, range(len(passages)))
-    return [
-        [part.text if isinstance(part, _Kept) else part for _ in own for part in next(results)] for own in cut
-    ]
+        done[number] = [by_text.get(part) or part for part in own]
+        for code in codes_in(passages[number]):
+            if code.role is Role.ACCELERATOR:
+                done[number] = with_accelerator(done[number], code)
+    suggestions, first = [], 0
+    for own_passages in cut:
+        numbers, first = range(first, first + len(own_passages)), first + len(own_passages)
+        is_recalled = guessed.isdisjoint(numbers) and any(done[n] is not passages[n] for n in numbers)
+        suggestions.append(
+            Suggestion([part for n in numbers for part in for_file(done[n])], 100 * is_recalled)
+        )
+    return suggestions
 
 
-def _translations(lines: list[str], translate: Translate) -> dict[str, str]:
-    distinct = list(dict.fromkeys(lines))
-    return dict(zip(distinct, translate(distinct), strict=True))
+def with_codes_of(source: Message, text: str) -> Message | None:
+    """A memory's translation with the source's declared codes, unless it has others or they lie otherwise."""
+    waiting: dict[str, list[Code]] = {}
+    for code in codes_in(for_file(source)):
+        waiting.setdefault(code.text, []).append(code)
+    texts = sorted(filter(str.strip, waiting), key=len, reverse=True)
+    message, opened = Message(), list[str]()
+    for number, part in enumerate(re.split(f"({'|'.join(map(re.escape, texts)) or '(?!)'})", text)):
+        if number % 2 and (codes := waiting[part]):
+            # All closing codes may read alike.
+            code = next((code for code in codes if [code.name] == opened[-1:]), codes[0])
+            codes.remove(code)
+            opened = (
+                [*opened, code.name]
+                if code.role is Role.OPENS
+                else opened[: -(code.role is Role.CLOSES) or None]
+            )
+            message.append(code)
+        elif number % 2:
+            return None
+        elif part:
+            message.append(part)
+    before, _, after = text_of(source).partition(text_of(source).strip() or text)
+    return [before, *message, after] if _is_sound(source, message) else None
 
 
-def _has_letters(passage: list[_Part]) -> bool:
-    return any(isinstance(part, str) and any(map(str.isalpha, part)) for part in passage)
+def _translations(messages: list[Message], by: Translators) -> list[Message]:
+    distinct = list(dict.fromkeys(map(tuple, messages)))
+    found = dict(zip(distinct, by.translate(list(map(list, distinct))), strict=True))
+    return [found[tuple(message)] for message in messages]
 
 
-def _like(source: str, translation: str) -> str:
-    """A piece from within a sentence gets no capital for being translated alone."""
-    is_inner = source[0].islower() and translation[1:2].islower()
-    return translation[0].lower() + translation[1:] if is_inner else translation or source
+def _has_letters(part: str | Code) -> bool:
+    return isinstance(part, str) and any(map(str.isalpha, part))
 
 
-def _laid_out(message: Message) -> Iterator[_Part]:
-    """With the layout apart. A line break within a sentence or within markup does not end a passage."""
-    parts: list[str | Code] = []
-    for is_text, run in groupby(message, lambda part: isinstance(part, str)):
-        own = list(run)
-        parts += ["".join(map(str, own))] if is_text else own
-    # Codes may stand within the text's own tags, as in <a href="%s">.
-    whole = "".join(part if isinstance(part, str) else _FILLER for part in parts)
-    tags = [found.span() for found in TAG.finditer(whole)] if "<" in whole else []
-    code = [found.span() for found in PLACEHOLDER.finditer(whole)] if "  " in whole else []
-    at = 0
-    for part in parts:
-        if isinstance(part, Code):
-            yield part
-            at += 1
-            continue
-        done = 0
-        for found in _LAYOUT.finditer(part):
-            if not found[0].strip(" ") and any(a < at + found.start() < b for a, b in code):
-                continue
-            wrapped = _WITHIN_SENTENCE.match(whole, at + found.start())
-            is_inner = (wrapped and wrapped[1].islower()) or any(a < at + found.start() < b for a, b in tags)
-            yield from filter(None, [part[done : found.start()]])
-            yield _Kept(found[0], Role.ALONE if is_inner else Role.BREAK)
-            done = found.end()
-        yield from filter(None, [part[done:]])
-        at += len(part)
+def _branches(line: str) -> Iterator[Found]:
+    return (
+        (a, b, code._replace(role=Role.BREAK) if code.is_block else code) for a, b, code in icu_codes(line)
+    )
 
 
-def _passages(parts: Iterator[_Part]) -> Iterator[list[_Part]]:
+def _layout(line: str) -> Iterator[Found]:
+    """A line break within a sentence does not end a passage."""
+    for found in _LAYOUT.finditer(line):
+        wrapped = _WITHIN_SENTENCE.match(line, found.start())
+        yield (
+            *found.span(),
+            Code(found[0], Role.ALONE if wrapped and wrapped[1].islower() else Role.BREAK, _WRAP),
+        )
+
+
+def _passages(message: Message, markup: Markup) -> Iterator[Message]:
     """What stands between the breaks, and on its own all that lies around that."""
-    for _, run in groupby(parts, lambda part: not isinstance(part, str) and part.role is Role.BREAK):
+    parts = marked(markup.parse(marked(message, _branches)), _layout)
+    for _, run in groupby(parts, lambda part: isinstance(part, Code) and part.role is Role.BREAK):
         passage, before, after = list(run), "", ""
         if isinstance(first := passage[0], str):
             passage[0] = first.lstrip()
@@ -107,108 +139,48 @@ def _passages(parts: Iterator[_Part]) -> Iterator[list[_Part]]:
         if isinstance(last := passage[-1], str):
             passage[-1] = last.rstrip()
             after = last[len(last.rstrip()) :]
-        yield [_Kept(before)]
+        yield [before]
         yield [part for part in passage if part]
-        yield [_Kept(after)]
+        yield [after]
 
 
-def _pieces(passage: list[_Part]) -> Iterator[_Part]:
-    """With only runs of plain words left as strings."""
-    whole = "".join(part if isinstance(part, str) else _FILLER for part in passage)
-    is_markup = [False] * len(whole)
-    for found in (*TAG.finditer(whole), *PLACEHOLDER.finditer(whole)):
-        is_markup[found.start() : found.end()] = [True] * len(found[0])
-    marks = iter(is_markup)
-    for part in passage:
-        if not isinstance(part, str):
-            next(marks)
-            yield part
-            continue
-        for is_kept, run in groupby(part, lambda _: next(marks)):
-            text = "".join(run)
-            if is_kept or not _has_letters([text]):
-                yield _Kept(text)
-            else:
-                before, words, after = text.partition(text.strip())
-                yield from (_Kept(before), words, _Kept(after))
+def _pieces(passage: Message) -> Iterator[str | Code]:
+    """With the spaces around each text apart from it, and without an accelerator."""
+    kept = (part for part in passage if isinstance(part, str) or part.role is not Role.ACCELERATOR)
+    for is_text, run in groupby(kept, lambda part: isinstance(part, str)):
+        own = list(run)
+        yield from text_of(own).partition(text_of(own).strip() or " ") if is_text else own
 
 
-class _Line:
-    """A passage as one line, in which each code is a placeholder or a tag that the text does not have."""
-
-    def __init__(self, passage: list[_Part]) -> None:
-        self._passage, self._partners = passage, _partners(passage)
-        name, text = "c", "".join(part for part in passage if isinstance(part, str))
-        while re.search(rf"{name}\d", text):
-            name += "c"
-        self._mask = re.compile(rf"(?:</?|\{{:?){name}(\d+)(?:/?>|\}})")
-        self._numbers: dict[str, int] = {}
-        shown: list[str] = []
-        for number, part in enumerate(passage):
-            own = part if isinstance(part, str) else self._shown(number, part, name)
-            if not isinstance(part, str):
-                self._numbers[own.strip()] = number
-            shown.append(own)
-        self.text = "".join(shown)
-
-    def _shown(self, number: int, part: Code | _Kept, name: str) -> str:
-        if isinstance(part, _Kept):
-            return f" <{name}{number}/> "
-        if part.is_word:
-            # The decoder keeps `{:...}` in order, as it takes the next argument.
-            return f"{{{':' * part.is_ordered}{name}{number}}}"
-        if (partner := self._partners.get(number)) is None:
-            return f"<{name}{number}/>"
-        return f"<{name}{number}>" if number < partner else f"</{name}{partner}>"
-
-    def restored(self, translation: str) -> list[_Part] | None:
-        """`None` if the codes do not stand as they have to."""
-        parts: list[_Part] = []
-        order, done = [], 0
-        for found in self._mask.finditer(translation):
-            if (number := self._numbers.get(found[0])) is None:
-                return None
-            parts += translation[done : found.start()], self._passage[number]
-            order.append(number)
-            done = found.end()
-        parts.append(translation[done:])
-        for at, part in enumerate(parts):
-            if isinstance(part, _Kept):
-                parts[at - 1], parts[at + 1] = str(parts[at - 1]).rstrip(" "), str(parts[at + 1]).lstrip(" ")
-        parts = [part for part in parts if part]
-        is_whole = sorted(order) == list(self._numbers.values()) and any(isinstance(p, str) for p in parts)
-        # msgfmt refuses a line break at an end where the source has none.
-        if not is_whole or isinstance(parts[0], _Kept) or isinstance(parts[-1], _Kept):
-            return None
-        return parts if self._structure(order) == self._structure(sorted(order)) else None
-
-    def _structure(self, order: list[int]) -> tuple[dict[int, list[int]], list[int]]:
-        """The pairs around each opening or closing code, and the order of the codes that may not pass."""
-        opened: list[int] = []
-        around, fixed = {}, []
-        for number in order:
-            code, partner = self._passage[number], self._partners.get(number)
-            if isinstance(code, Code) and code.role is not Role.ALONE:
-                around[number] = list(opened)
-            # Half of a pair that goes on beyond this line keeps its place too.
-            if isinstance(code, Code) and (code.is_ordered or (number in around and partner is None)):
-                fixed.append(number)
-            if partner is not None:
-                opened = [*opened, number] if number < partner else opened[:-1]
-        return around, fixed
+def _is_wrap(part: str | Code) -> bool:
+    return isinstance(part, Code) and part.name == _WRAP
 
 
-def _partners(passage: list[_Part]) -> dict[int, int]:
-    """The places of the codes that open and close within the passage, and nest."""
-    partners: dict[int, int] = {}
-    opened: list[tuple[int, str]] = []
-    for number, part in enumerate(passage):
-        if isinstance(part, Code) and part.role is Role.OPENS:
-            opened.append((number, part.pair))
-        elif isinstance(part, Code) and part.role is Role.CLOSES:
-            depths = [depth for depth, (_, pair) in enumerate(opened) if pair == part.pair]
-            if depths:
-                first = opened[depths[-1]][0]
-                partners |= {first: number, number: first}
-                del opened[depths[-1] :]
-    return partners
+def _without_spaces_at_wraps(message: Message) -> Message:
+    parts = list(filter(None, message))
+    for at, (before, part, after) in enumerate(zip(["", *parts], parts, [*parts[1:], ""], strict=False)):
+        if isinstance(part, str):
+            parts[at] = part.lstrip(" " * _is_wrap(before)).rstrip(" " * _is_wrap(after))
+    return list(filter(None, parts))
+
+
+def _is_sound(source: Message, translation: Message) -> bool:
+    # msgfmt refuses a line break at an end where the source has none.
+    has_words = any(isinstance(part, str) for part in translation)
+    is_whole = has_words and not (_is_wrap(translation[0]) or _is_wrap(translation[-1]))
+    return is_whole and _structure(source) == _structure(translation)
+
+
+def _structure(message: Message) -> tuple[Counter[tuple[str, ...]], list[str]]:
+    """Each declared code with the pairs that it has to be in, and those that may not pass each other."""
+    codes = codes_in(for_file(message))
+    paired, placed, fixed, opened = partners(codes), Counter[tuple[str, ...]](), [], list[str]()
+    for number, code in enumerate(codes):
+        is_half = code.role in (Role.OPENS, Role.CLOSES)
+        placed[code.written, code.name, *(opened if is_half else ())] += 1
+        # Half of a pair that goes on beyond this passage keeps its place too.
+        if code.is_ordered or (is_half and number not in paired):
+            fixed.append(code.written)
+        if number in paired:
+            opened = [*opened, code.name] if code.role is Role.OPENS else opened[:-1]
+    return placed, fixed

@@ -1,19 +1,23 @@
 """Gettext's PO files: their translated entries as pairs, and the untranslated ones to be filled in."""
 
-import gettext
+import html
 import logging
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from jaxmt.errors import InputError
-from jaxmt.text.catalogs.catalogs import Message, Untranslated, edited, line_end
+from jaxmt.text.catalogs.catalogs import Suggestion, Untranslated, edited, line_end, whole_number
 from jaxmt.text.catalogs.format_strings import FormatString
-from jaxmt.text.catalogs.inline_codes import one_line
+from jaxmt.text.catalogs.inline_codes import CodedText, one_line, tmx_of
+from jaxmt.text.catalogs.po_header import Header, completed, in_utf8
 from jaxmt.text.catalogs.units import Entry
-from jaxmt.text.files.languages import Languages, known_language, serves
+from jaxmt.text.catalogs.xml_units import escaped
+from jaxmt.text.files.languages import Languages, serves
 from jaxmt.text.files.reader import storage_of
+from jaxmt.text.markup.codes import Message
 
 log = logging.getLogger(__name__)
 
@@ -27,17 +31,9 @@ _TOKEN = re.compile(
 _ESCAPE = re.compile(r"((?:\\[0-3]?[0-7]{1,2}|\\x[0-9a-fA-F]{1,2})+)|\\(.)")
 _ESCAPED = dict(zip("ntrabfv\\\"'?", "\n\t\r\a\b\f\v\\\"'?", strict=True))
 _ESCAPES = {ord(character): f"\\{letter}" for letter, character in _ESCAPED.items() if letter not in "'?"}
-_CHARSET = re.compile(r"(?<=charset=)[\w.-]+")
+_FUZZY_LINE = re.compile(r"#, fuzzy *(?:\r?\n|\r)")
 _SEPARATORS = re.compile("[\0\r\f\v]")
 _FOLLOWS = {"msgid": ("", "msgctxt"), "msgctxt": ("",), "msgid_plural": ("msgid",), "domain": ("",)}
-
-
-class _Header(NamedTuple):
-    """`form_of` gives the plural form of each number from 0."""
-
-    languages: Languages = (None, None)
-    form_of: tuple[int, ...] = (1, 0, 1, 1)
-    forms: int | None = None
 
 
 class _Text(NamedTuple):
@@ -50,10 +46,12 @@ class _Text(NamedTuple):
 
 @dataclass
 class _Entry:
-    """`flags_at` is the place for one more flag: in a line of flags, if it `has_flag_line`."""
+    """`start` is that of its comments. `flags_at` is the place for one more flag: in a line of flags, if it
+    `has_flag_line`."""
 
     line: int = 0
-    header: _Header = field(default_factory=_Header)
+    start: int | None = None
+    header: Header = field(default_factory=Header)
     flags: list[str] = field(default_factory=list)
     flags_at: int | None = None
     has_flag_line: bool = False
@@ -77,8 +75,13 @@ def po_entries(text: str, name: str, given: Languages) -> Iterator[Entry]:
             for source, number in zip(entry.sources, (1, 3), strict=False):
                 form = min(entry.header.form_of[number], len(entry.targets) - 1)
                 target = "" if "fuzzy" in entry.flags else entry.targets[form].value
-                sides = (one_line(_SEPARATORS.sub("\n", side)) for side in (source, target))
-                yield Entry(entry.line, _assumed(entry.header.languages, given), *sides)
+                yield Entry(entry.line, _assumed(entry.header.languages, given), _line(source), _line(target))
+
+
+def _line(text: str) -> str:
+    """As one line, which remembers the layout for a memory."""
+    text = _SEPARATORS.sub("\n", text).strip(" \t\n")
+    return CodedText.of(one_line(text), escaped(text) if "\n" in text or "\t" in text else "")
 
 
 def _assumed(own: Languages, given: Languages) -> Languages:
@@ -94,57 +97,95 @@ def _assumed(own: Languages, given: Languages) -> Languages:
 class _Gap(NamedTuple):
     entry: _Entry
     form: int
+    forms: int
     syntax: FormatString
 
 
 class PoCatalog:
-    """Every empty `msgstr` is untranslated, and so is a plural form that an empty entry lacks."""
+    """Every empty `msgstr` is untranslated, and so is a plural form that an empty entry lacks.
 
-    def __init__(self, data: bytes, text: str, name: str) -> None:
+    A template becomes a file of the `language`.
+    """
+
+    def __init__(self, data: bytes, text: str, name: str, language: str | None) -> None:
         self._text, self._name, self._storage = text, name, storage_of(data, text)
         self._gaps: list[_Gap] = []
-        self._headers: list[_Text] = []
+        self._headers: list[tuple[_Entry, str]] = []
         self.untranslated: list[Untranslated] = []
         self.languages: set[str | None] = set()
-        for entry in _entries(text, name):
+        entries, header = list(_entries(text, name)), Header()
+        has_plurals = any(len(entry.sources) > 1 for entry in entries)
+        for entry in entries:
             if entry.is_header:
-                self._headers += entry.targets
+                self._headers.append((entry, completed(entry.targets[0].value, language, has_plurals, name)))
+                header = Header.of(self._headers[-1][1])
                 continue
-            self.languages.add(entry.header.languages[1])
-            forms, syntax = len(entry.targets), FormatString(entry.flags)
+            self.languages.add(header.languages[1])
+            entry.header, forms, syntax = header, len(entry.targets), FormatString(entry.flags)
             if len(entry.sources) > 1 and not any(target.value for target in entry.targets):
-                forms = entry.header.forms or forms
+                forms = header.forms or forms
+            limits = (
+                flag.removeprefix("max-length:") for flag in entry.flags if flag.startswith("max-length:")
+            )
+            limit = whole_number(next(limits, ""))
             for form in range(forms):
                 if form >= len(entry.targets) or not entry.targets[form].value:
-                    self._gaps.append(_Gap(entry, form, syntax))
-                    message = syntax.message(_source_of(entry, form, forms, syntax))
-                    self.untranslated.append(Untranslated(entry.header.languages[1], message))
+                    self._gaps.append(_Gap(entry, form, forms, syntax))
+                    source = _source_of(entry, form, forms, syntax)
+                    message, adopt = syntax.message(source), partial(_adopted, syntax, source)
+                    self.untranslated.append(
+                        Untranslated(entry.line, header.languages[1], message, _line(source), adopt, limit)
+                    )
 
-    def filled(self, translations: Mapping[int, Message], language: str | None) -> bytes:
+    def filled(self, suggestions: Mapping[int, Suggestion]) -> bytes:
         end_of_line, edits = line_end(self._text), []
-        marked: dict[int, tuple[int, int, str]] = {}
-        for number, message in sorted(translations.items()):
-            entry, form, syntax = self._gaps[number]
-            strings = quoted(syntax.text(message), end_of_line)
+        weakest: dict[int, tuple[_Gap, Suggestion]] = {}
+        for number, suggestion in sorted(suggestions.items()):
+            entry, form, _, syntax = gap = self._gaps[number]
+            strings = quoted(syntax.text(suggestion.message), end_of_line)
             if form < len(entry.targets):
                 edits.append((*entry.targets[form][1:], strings))
             else:
                 end = entry.targets[-1].end
                 edits.append((end, end, f"{end_of_line}msgstr[{form}] {strings}"))
+            if suggestion.percent <= weakest.get(start := entry.start or 0, (gap, suggestion))[1].percent:
+                weakest[start] = gap, suggestion
+        for start, ((entry, _, forms, _), suggestion) in weakest.items():
+            edits.append((start, start, f"# {suggestion.note}{end_of_line}"))
             if "fuzzy" not in entry.flags and (at := entry.flags_at) is not None:
-                marked[at] = at, at, ", fuzzy" if entry.has_flag_line else f"#, fuzzy{end_of_line}"
-        edits += marked.values()
-        (mark, encoding), text = self._storage, edited(self._text, edits)
-        charsets = [found for header in self._headers for found in _CHARSET.finditer(self._text, *header[1:])]
-        is_open = any(found[0] == "CHARSET" for found in charsets) and encoding == "utf-8"
+                edits.append((at, at, ", fuzzy" if entry.has_flag_line else f"#, fuzzy{end_of_line}"))
+            if forms < len(entry.targets):
+                edits.append((entry.targets[forms - 1].end, entry.targets[-1].end, ""))
+        mark, encoding = self._storage
         try:
-            if not is_open or all(edit[2].isascii() for edit in edits):
-                return mark + text.encode(encoding)
+            return mark + edited(self._text, [*edits, *self._header_edits(False)] * bool(edits)).encode(
+                encoding
+            )
         except UnicodeEncodeError:
             log.warning(
                 f"{self._name} is in {encoding}, which cannot hold the translations. They are in UTF-8."
             )
-        return mark + edited(self._text, edits + [(*found.span(), "UTF-8") for found in charsets]).encode()
+        return mark + edited(self._text, [*edits, *self._header_edits(True)]).encode()
+
+    def _header_edits(self, needs_utf8: bool) -> Iterator[tuple[int, int, str]]:
+        for entry, text in self._headers:
+            old, is_open = entry.targets[0], "charset=CHARSET" in text and self._storage[1] == "utf-8"
+            if (new := in_utf8(text) if needs_utf8 or is_open else text) != old.value:
+                yield old.start, old.end, quoted(new, line_end(self._text))
+            if text != old.value and (flag := _FUZZY_LINE.search(self._text, entry.start or 0, old.start)):
+                yield *flag.span(), ""
+
+
+def _adopted(syntax: FormatString, source: str, stored: str) -> Message | None:
+    """With the spaces and line breaks that are around the source."""
+    if (tmx := tmx_of(stored)) and "<" not in tmx:
+        stored = html.unescape(tmx)
+    before, _, after = source.partition(source.strip())
+    return (
+        syntax.message(before + stored + after)
+        if syntax.arguments(stored) == syntax.arguments(source)
+        else None
+    )
 
 
 def _source_of(entry: _Entry, form: int, forms: int, syntax: FormatString) -> str:
@@ -159,7 +200,7 @@ def _source_of(entry: _Entry, form: int, forms: int, syntax: FormatString) -> st
 def _entries(text: str, name: str) -> Iterator[_Entry]:
     if line_end(text) == "\r":
         text = text.replace("\r", "\n")
-    entry, header, last = _Entry(), _Header(), ""
+    entry, header, last = _Entry(), Header(), ""
     line, counted = 1, 0
     for found in _TOKEN.finditer(text):
         start = found.start("token") if found["token"] else found.end()
@@ -172,7 +213,7 @@ def _entries(text: str, name: str) -> Iterator[_Entry]:
                 name, line, f'expected a comment or `msgid "..."`, found {shown!r}. {problem}'
             )
         if last == "msgstr" and keyword != "msgstr":
-            header = _header(entry.targets[0].value) if entry.is_header else header
+            header = Header.of(entry.targets[0].value) if entry.is_header else header
             entry.header = header
             yield entry
             entry, last = _Entry(), ""
@@ -185,8 +226,11 @@ def _entries(text: str, name: str) -> Iterator[_Entry]:
         if comment:
             if comment.startswith("#~"):
                 entry = _Entry()
-            elif comment.startswith("#,"):
+                continue
+            entry.start = start if entry.start is None else entry.start
+            if comment.startswith(("#,", "#=")):
                 entry.flags += comment[2:].replace(",", " ").split()
+            if comment.startswith("#,"):
                 entry.flags_at, entry.has_flag_line = start + 1, True
             elif comment.startswith("#|") and entry.flags_at is None:
                 entry.flags_at = start
@@ -195,6 +239,7 @@ def _entries(text: str, name: str) -> Iterator[_Entry]:
             last = keyword
         elif keyword and keyword != "domain":
             entry.line, last = entry.line or line, keyword
+            entry.start = start if entry.start is None else entry.start
             entry.flags_at = start if entry.flags_at is None else entry.flags_at
             if keyword == "msgctxt":
                 entry.has_context = True
@@ -208,22 +253,6 @@ def _may_follow(found: re.Match[str], last: str, entry: _Entry) -> bool:
     if found["form"] is None:
         return last == "msgid"
     return len(entry.sources) == 2 and int(found["form"]) == len(entry.targets)
-
-
-def _header(text: str) -> _Header:
-    lines = (line.partition(":") for line in text.split("\n"))
-    fields = {key.strip().lower(): value.strip() for key, _, value in lines}
-    target = fields.get("language") or fields.get("x-language")
-    team = fields.get("x-poedit-language") or fields.get("language-team", "").partition("<")[0]
-    target = target if target and target != "LANGUAGE" else known_language(team)
-    header = _Header((fields.get("x-source-language") or None, target))
-    if rule := re.search(r"nplurals\s*=\s*([1-9])\s*;\s*plural\s*=([^;]+)", fields.get("plural-forms", "")):
-        try:
-            form_of = tuple(map(gettext.c2py(rule[2]), range(200)))
-        except (ValueError, ArithmeticError):
-            form_of = header.form_of
-        return header._replace(form_of=tuple(max(form, 0) for form in form_of), forms=int(rule[1]))
-    return header
 
 
 def _value(strings: str) -> str:

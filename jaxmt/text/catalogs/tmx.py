@@ -17,7 +17,7 @@ _UNDETERMINED = ("qaa", "qab")
 
 def tmx_units(pieces: Iterator[str], name: str, keeps_tags: bool) -> Iterator[list[Unit]]:
     header_source = ""
-    for elements in XmlReader(name, "tmx", ("header", "tu")).blocks(pieces):
+    for elements in XmlReader(name, ["tmx"], ("header", "tu")).blocks(pieces):
         units = []
         for element in elements:
             source = element.get("srclang") or header_source

@@ -56,7 +56,7 @@ class UnitReader:
         self._rivals: set[tuple[str, str]] = set()
         self._tag_sets: dict[tuple[str, ...], tuple[list[str | None], bool]] = {}
         self._units = self._whole_units = 0
-        self._is_guessed = False
+        self._is_guessed = self._is_source_named = False
         self._partial, self._reversed = Tally(), Tally()
 
     @property
@@ -106,7 +106,7 @@ class UnitReader:
         """The unit's tags for the two sides, and whether one of them only stands in for another region's."""
         tags = self._tags
         if unit.source and not (tags[1] and closest_tag(tags[1], [unit.source], tags[0])):
-            tags[0] = tags[0] or unit.source
+            tags[0], self._is_source_named = tags[0] or unit.source, True
         elif unit.source and not any(self._given):
             self._reversed.add(unit.line)
         if (known := self._tag_sets.get(key := tuple(unit.texts))) is None:
@@ -136,7 +136,8 @@ class UnitReader:
                 tags[side] = chosen[side] = found = min(left, key=lambda tag: language_code(tag) == other)
                 left.remove(found)
                 self._is_guessed |= self._given == (None, None) and side == 0
-        if None in self._given and any(not any(tag and serves(tag, more) for tag in tags) for more in left):
+        is_open = self._given[1] is None or (self._given[0] is None and not self._is_source_named)
+        if is_open and any(not any(tag and serves(tag, more) for tag in tags) for more in left):
             problem = f"the file has more than two languages. {_choice(self._seen)}"
             raise InputError(f"{self._name}, {self._place} {line}: {problem}")
         sides = [(plain_tag(a), plain_tag(b)) for a, b in zip(tags, chosen, strict=True) if a and b]

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from itertools import chain
@@ -85,8 +85,8 @@ def stand_in(character: str) -> str:
 class XmlReader:
     """Gives the elements whose names are in `units`. Their ancestors have attributes, but no content."""
 
-    def __init__(self, name: str, root: str, units: Collection[str]) -> None:
-        self._name, self._root, self._units = name, root, units
+    def __init__(self, name: str, roots: Sequence[str], units: Collection[str]) -> None:
+        self._name, self._roots, self._units = name, roots, units
         self._element: Element | None = None
         self._unit: Element | None = None
         self._ready: list[Element] = []
@@ -157,8 +157,10 @@ class XmlReader:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         name = name.rpartition(":")[2]
-        if not self._depth and name != self._root:
-            raise self._error(f"expected <{self._root}>, found <{name}>. Export the file as TMX or XLIFF.")
+        if not self._depth and name not in self._roots:
+            raise self._error(
+                f"expected <{self._roots[0]}>, found <{name}>. Export the file as TMX or XLIFF."
+            )
         if self._depth == MAX_NESTING:
             raise self._error(f"elements are nested more than {MAX_NESTING} deep. Export the file again.")
         self._end_text()

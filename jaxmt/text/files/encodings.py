@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 PARQUET_START = b"PAR1\x15"
 DAMAGE, _ESCAPED_BYTE = "\0", re.compile("[\udc80-\udcff]")
-_SAMPLE_BYTES = 1 << 14
+_SAMPLE_BYTES, _UNLIKELY_BY_CHANCE = 1 << 14, 16
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -68,8 +68,9 @@ def decoded(chunks: Iterator[bytes], name: str, assumed: str | None, marks_damag
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise InputError(f"{name} is {what}.")
-    if (own := declared_encoding(head)) and not own.startswith(("utf", "ascii")):
-        assumed = own
+    if (declared := declared_encoding(head)) and declared.startswith(("utf", "ascii")):
+        declared = None
+    assumed = declared or assumed
     encoding = next((marked for mark, marked in _MARKS.items() if head.startswith(mark)), None)
     encoding = encoding or _unmarked_utf16(head[:_SAMPLE_BYTES]) or "utf-8"
     is_settled = encoding != "utf-8"
@@ -85,7 +86,10 @@ def decoded(chunks: Iterator[bytes], name: str, assumed: str | None, marks_damag
             and _SHIFT_TO_JAPANESE in data
         ):
             bad = data.index(_SHIFT_TO_JAPANESE)
-        if bad is not None and not is_settled and not _is_mostly_utf8(data):
+        if declared and not is_settled and not data.isascii() and _is_as_declared(data, declared):
+            encoding, is_settled, decoder = declared, True, codecs.getincrementaldecoder(declared)()
+            text, bad = _attempt(decoder, data, is_last=not chunk)
+        elif bad is not None and not is_settled and not _is_mostly_utf8(data):
             if assumed is None:
                 raise InputError.at(name, line + _lines_in(data[:bad], encoding), _not_unicode(data, bad))
             log.info(f"{name} is not Unicode, and is read as {assumed}")
@@ -106,6 +110,21 @@ def decoded(chunks: Iterator[bytes], name: str, assumed: str | None, marks_damag
         is_settled = is_settled or not text.isascii()
         line += count_line_ends(data) if encoding == "utf-8" else text.count("\n")
         yield text
+
+
+def _is_as_declared(data: bytes, encoding: str) -> bool:
+    """A file is often saved as UTF-8 and keeps its old declaration.
+
+    A few Asian words may fit both by chance.
+    """
+    if _attempt(codecs.getincrementaldecoder(encoding)(), data, is_last=False)[1] is not None:
+        return False
+    if data.startswith(codecs.BOM_UTF8):
+        return False
+    has_wide_characters = len("中".encode(encoding, "ignore")) > 1
+    if not _is_utf8(data):
+        return has_wide_characters or not _is_mostly_utf8(data)
+    return has_wide_characters and sum(byte > 127 for byte in data) < _UNLIKELY_BY_CHANCE
 
 
 def _shows_encoding(head: bytes) -> bool:

@@ -13,7 +13,8 @@ _OF_XML = re.compile(r"&(?:#\d+|#x[0-9a-fA-F]+|amp|lt|gt|quot|apos);")
 def is_escaped(line: Segment) -> bool:
     """Whether it is XML or HTML, as far as one can tell: it has tags or entities, and no bare `&` or `<`."""
     found = _ENTITY_OR_BARE.findall(line.text)
-    return bool(line.tags or found) and "&" not in found and "<" not in found
+    has_tags = any(tag.text.startswith("<") and not tag.written for tag in line.tags)
+    return bool(has_tags or found) and "&" not in found and "<" not in found
 
 
 def escaped(word: str, source: Segment) -> str:

@@ -1,6 +1,7 @@
 """Links between placeholders. The aligner sees one word for each kind, but spelling tells them apart."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.links import Links
-from jaxmt.text.markup.placeholders import stand_in
+
+StandIn = Callable[[str], str | None]
 
 
-def placeholder_links(tokens: Bitext) -> Links:
+def placeholder_links(tokens: Bitext, stand_in: StandIn) -> Links:
     """Those that are spelt alike are paired in order, and then the rest of each kind, if as many are left."""
-    sources, targets = _places(tokens.source), _places(tokens.target)
+    sources, targets = _places(tokens.source, stand_in), _places(tokens.target, stand_in)
     found = []
     for row in np.flatnonzero((sources.lengths > 0) & (targets.lengths > 0)).tolist():
         left = [
@@ -34,7 +36,7 @@ def placeholder_links(tokens: Bitext) -> Links:
     return Links.from_unsorted(line, source_places, target_places, len(tokens))
 
 
-def _places(text: Corpus) -> Ragged:
+def _places(text: Corpus, stand_in: StandIn) -> Ragged:
     is_placeholder = np.array([stand_in(word) is not None for word in text.vocabulary.words], bool)
     found = np.flatnonzero(is_placeholder[text.sentences.values])
     offsets = np.searchsorted(found, text.sentences.offsets)

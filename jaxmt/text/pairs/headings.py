@@ -36,8 +36,13 @@ def _side_of(cell: str) -> int | str | None:
     return sides[0] if sides else words[0] if len(words) == 1 else None
 
 
-def headings_of(cells: Sequence[str]) -> Headings | None:
-    """What the columns of a header hold. A row that does not name two different sides is no header."""
+def headings_of(cells: Sequence[str], wanted: Languages = (None, None)) -> Headings | None:
+    """What the columns of a header hold. A row that does not name two different sides is no header.
+
+    A `wanted` language counts however rare it is.
+    """
+    codes = {language_code(tag) for tag in wanted if tag}
+    asked = {n: cell.strip() for n, cell in enumerate(cells) if codes and language_code(cell[:40]) in codes}
     # `id` is an identifier far more often than it is Indonesian.
     is_wide = sum(bool(cell.strip()) for cell in cells) > 2
     named = {
@@ -46,6 +51,7 @@ def headings_of(cells: Sequence[str]) -> Headings | None:
         if (side := _side_of(cell)) is not None
         and not (is_wide and side in ("id", "ID", "Id", "no", "No", "NO"))
     }
+    named = dict(sorted(({n: tag for n, tag in asked.items() if not known_language(tag)} | named).items()))
     about = {column for column in named if not _ABOUT_A_COLUMN.isdisjoint(_words(cells[column]))}
     plain = {side for column, side in named.items() if column not in about}
     named = {column: side for column, side in named.items() if column not in about or side not in plain}

@@ -1,4 +1,4 @@
-"""Sentence pairs in one file: `source ||| target`, a table, JSON Lines, Parquet, TMX, PO or XLIFF."""
+"""Sentence pairs in one file: `source ||| target`, a table, JSON Lines, Parquet, TMX, TBX, PO or XLIFF."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,10 +9,10 @@ from typing import Any
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.catalogs import po, xliff
+from jaxmt.text.catalogs import po, tbx, xliff
 from jaxmt.text.catalogs.inline_codes import Codes, codes_of
 from jaxmt.text.catalogs.tmx import tmx_units
-from jaxmt.text.catalogs.units import Block, EntryReader, UnitReader
+from jaxmt.text.catalogs.units import Block, Entry, EntryReader, UnitReader
 from jaxmt.text.catalogs.xml_units import root_name
 from jaxmt.text.corpus import GrowingCorpus
 from jaxmt.text.files.broken_lines import BrokenLines
@@ -25,7 +25,7 @@ from jaxmt.text.pairs.parquet import parquet_records
 from jaxmt.text.pairs.records import RecordReader, is_json, json_records
 from jaxmt.text.pairs.tables import TableReader, csv_delimiter, has_header
 
-_XML_START = re.compile(r"\s*<(\?xml\s|!DOCTYPE\s+(tmx|xliff))")
+_XML_START = re.compile(r"\s*<(\?xml\s|!DOCTYPE\s+(tmx|xliff|martif))")
 _LONGEST_PROLOG = 1 << 16
 _BARS = "|||"
 _BARS_AS_TOKEN = re.compile(r"(?<![^ \t])\|\|\|(?![^ \t])")
@@ -33,11 +33,11 @@ _QUOTED_ROW = re.compile(r'"(?:[^"]|"")*+"[,;]"(?:[^"]|"")*+" *')
 
 
 class Format(Enum):
-    LINES, JSON, PARQUET, TMX, PO, XLIFF = range(6)
+    LINES, JSON, PARQUET, TMX, TBX, PO, XLIFF = range(7)
 
     @property
     def is_for_translators(self) -> bool:
-        return self in (Format.TMX, Format.PO, Format.XLIFF)
+        return self in (Format.TMX, Format.TBX, Format.PO, Format.XLIFF)
 
 
 def catalog_format(name: str, start: str) -> Format | None:
@@ -46,6 +46,14 @@ def catalog_format(name: str, start: str) -> Format | None:
     if root == "xliff" or (suffix in xliff.SUFFIXES and root != "tmx"):
         return Format.XLIFF
     return Format.PO if suffix in po.SUFFIXES or po.is_po(start) else None
+
+
+def catalog_entries(
+    form: Format, pieces: Iterator[str], name: str, languages: Languages, keeps_tags: bool
+) -> Iterable[Iterable[Entry]]:
+    if form is Format.XLIFF:
+        return xliff.xliff_entries(pieces, name, keeps_tags)
+    return [po.po_entries("".join(pieces), name, languages)]
 
 
 class JoinedFile:
@@ -95,13 +103,10 @@ class JoinedFile:
         pieces = _undamaged(pieces, name)
         if self.format is Format.TMX:
             return self._read(UnitReader(name, self.languages), tmx_units(pieces, name, self._keeps_tags))
-        if self.format is Format.XLIFF:
-            return self._read(
-                EntryReader(name, self.languages), xliff.xliff_entries(pieces, name, self._keeps_tags)
-            )
-        return self._read(
-            EntryReader(name, self.languages), [po.po_entries("".join(pieces), name, self.languages)]
-        )
+        if self.format is Format.TBX:
+            return self._read(UnitReader(name, self.languages), tbx.tbx_units(pieces, name))
+        entries = catalog_entries(self.format, pieces, name, self.languages, self._keeps_tags)
+        return self._read(EntryReader(name, self.languages), entries)
 
     def _lines(self, blocks: Iterator[list[str]]) -> Iterator[Block]:
         first: list[str] = []
@@ -159,6 +164,8 @@ def _format(name: str, start: str) -> Format:
         )
     if found := catalog_format(name, start):
         return found
+    if root_name(start) in tbx.ROOTS or (suffix == ".tbx" and root_name(start) != "tmx"):
+        return Format.TBX
     if suffix == ".tmx" or root_name(start) == "tmx" or _XML_START.match(start):
         return Format.TMX
     if suffix in (".jsonl", ".ndjson", ".json") or (suffix not in (".csv", ".tsv") and is_json(start)):

@@ -194,7 +194,7 @@ class RecordReader:
         keys = [
             key for key, value in record.items() if key != "id" or not re.fullmatch(r"\S*\d\S*", str(value))
         ]
-        if headings := headings_of(keys):
+        if headings := headings_of(keys, self.languages):
             place = f"{self._name}, {self._place} {number}"
             columns, self.languages = named_columns(headings, self.languages, place)
             source, target = (keys[column] for column in columns)

@@ -130,7 +130,7 @@ class TableReader:
         filled = ([n for n, cell in enumerate(cells) if cell.strip()] for _, cells in rows)
         at, columns = next(((at, used) for at, used in enumerate(filled) if len(used) > 1), (0, []))
         number, cells = rows[at]
-        place, headings = f"{self._name}, line {number}", headings_of(cells)
+        place, headings = f"{self._name}, line {number}", headings_of(cells, self.languages)
         if self._chosen:
             self._columns, self._width = chosen_columns(self._chosen, cells, place), len(cells)
             if not headings and all(column.isdecimal() for column in self._chosen):

@@ -1,22 +1,24 @@
 """From text as it is written to the words that a model has: tokens, in lower case, perhaps stemmed."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxmt.errors import InputError
 from jaxmt.runtime.storage import Stored
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.languages import Languages
+from jaxmt.text.markup.normalizing import plain
 from jaxmt.text.raw.casing import lowercased
-from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.raw.stems import snowball_stemmer
 from jaxmt.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
+    from jaxmt.text.markup.parsing import Markup
     from jaxmt.text.raw.tokenizing import Tokenizer
 
 SETTINGS = "text"
@@ -27,15 +29,16 @@ _STEMS = "text/stems"
 class Side:
     """How one language is prepared. With a `dictionary`, stems are its own; otherwise they are Snowball's.
 
-    With `markup`, raw text loses its tags, and each placeholder becomes the stand-in of its kind. Folders of
-    format 1 are without.
+    Raw text loses the tags of its `markup`, and each placeholder becomes the stand-in of its kind. By default
+    that has today's syntaxes. `tag` is the whole name of the `language`, such as `zh-TW`.
     """
 
     language: str | None = None
     tokenized: bool = True
     stemmed: bool = False
     dictionary: Mapping[str, str] | None = None
-    markup: bool = True
+    markup: "Markup | None" = None
+    tag: str | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         """Without the tokenizer and the stemmer, which cannot be pickled."""
@@ -47,14 +50,14 @@ class Side:
 
     @property
     def has_markup(self) -> bool:
-        return self.markup and not self.tokenized
+        return not self.tokenized and bool(self.tokenizer.markup)
 
     @cached_property
     def tokenizer(self) -> "Tokenizer":
         # Its patterns take a while to load, and tokenized text needs none.
         from jaxmt.text.raw.tokenizing import Tokenizer
 
-        return Tokenizer(self.language, self.markup)
+        return Tokenizer(self.language) if self.markup is None else Tokenizer(self.language, self.markup)
 
     def prepared(self, written: Corpus) -> Corpus:
         return self.reduced(self.tokens(written))
@@ -75,11 +78,7 @@ class Side:
     @cached_property
     def stand_in(self) -> Callable[[str], str | None]:
         """Gives the model's word for a placeholder, and `None` for any other token."""
-        if not self.has_markup:
-            return lambda _: None
-        from jaxmt.text.markup.placeholders import stand_in
-
-        return stand_in
+        return self.tokenizer.markup.stand_in if self.has_markup else lambda _: None
 
     def _folded(self, token: str) -> str:
         return token if self.tokenized else lowercased(plain(token), self.language)
@@ -106,15 +105,32 @@ class Preparation:
 
     @property
     def languages(self) -> Languages:
-        return self.source.language, self.target.language
+        return self.source.tag or self.source.language, self.target.tag or self.target.language
 
     def prepared(self, written: Bitext) -> Bitext:
         return Bitext(self.source.prepared(written.source), self.target.prepared(written.target))
 
     def to_settings(self) -> dict[str, Any]:
-        names = "source_lang", "target_lang", "tokenized", "stem_target", "markup"
-        values = *self.languages, self.source.tokenized, self.target.stemmed, self.source.markup
-        return {SETTINGS: dict(zip(names, values, strict=True))}
+        source, target = self.source, self.target
+        own = {"source_lang": source.language, "target_lang": target.language, "tokenized": source.tokenized}
+        own |= {"stem_target": target.stemmed, "markup": source.tokenized or source.has_markup}
+        more: dict[str, Any] = {"tags": self.languages} if source.tag or target.tag else {}
+        if source.has_markup:
+            more |= {
+                "syntaxes": source.tokenizer.markup.names,
+                "placeholders": source.tokenizer.markup.patterns,
+            }
+        return {SETTINGS: own | more}
+
+    def with_placeholders(self, patterns: Sequence[str]) -> "Preparation":
+        """Add patterns of the user's to those of training."""
+        if not self.source.has_markup:
+            raise InputError("--placeholder needs a model of raw text. Train one without --tokenized.")
+        from jaxmt.text.markup.parsing import Markup
+
+        own = self.source.tokenizer.markup
+        markup = Markup(own.names, [*own.patterns, *patterns])
+        return Preparation(replace(self.source, markup=markup), replace(self.target, markup=markup))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         entries = self.target.dictionary
@@ -126,8 +142,15 @@ class Preparation:
             return cls()
         words = Vocabulary.from_array(stored.arrays[_STEMS]).words if _STEMS in stored.arrays else []
         dictionary = dict(zip(words[::2], words[1::2], strict=True)) or None
-        markup = own.get("markup", False)
+        markup, tags = None, own.get("tags", (None, None))
+        if not own["tokenized"]:
+            from jaxmt.text.markup.parsing import Markup
+            from jaxmt.text.markup.syntaxes import BASIC
+
+            markup = Markup(
+                own.get("syntaxes", BASIC if own.get("markup") else ()), own.get("placeholders", ())
+            )
         return cls(
-            Side(own["source_lang"], own["tokenized"], markup=markup),
-            Side(own["target_lang"], own["tokenized"], own["stem_target"], dictionary, markup),
+            Side(own["source_lang"], own["tokenized"], markup=markup, tag=tags[0]),
+            Side(own["target_lang"], own["tokenized"], own["stem_target"], dictionary, markup, tags[1]),
         )

@@ -8,7 +8,7 @@ import regex
 import sentencex
 
 from jaxmt.text.files.languages import language_code
-from jaxmt.text.raw.tokenizing import CJK
+from jaxmt.text.raw.scripts import CJK
 
 _WIDEST_WRAPPED, _FULL_SHARE, _LEAST_FULL_LINES = 132, 0.75, 2
 _SENTENCE_END = regex.compile(r"[\p{Sentence_Terminal}…][\p{Pe}\p{Pf}\p{Pi}\"' ]*$")

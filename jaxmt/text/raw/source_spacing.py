@@ -6,17 +6,15 @@ Around punctuation, spaces are a habit of the language, and follow the corpus.
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
 
 import regex
 
 from jaxmt.text.markup.entities import is_sign
-from jaxmt.text.markup.placeholders import stand_in
+from jaxmt.text.markup.normalizing import plain
 from jaxmt.text.markup.segments import Segment, separating_offsets
 from jaxmt.text.raw.casing import SENTENCE_ENDS
-from jaxmt.text.raw.normalizing import plain
+from jaxmt.text.raw.scripts import CJK
 from jaxmt.text.raw.spacing import Spacing
-from jaxmt.text.raw.tokenizing import CJK
 
 _SYMBOLS = "*/\\#@&_-′″"
 _SPACED_LETTER = regex.compile(rf"(?V1)[[\p{{L}}\p{{N}}\p{{M}}]--[{CJK}]]")
@@ -31,8 +29,9 @@ class SourceSpacing:
     """
 
     def __init__(self, source: Segment) -> None:
-        self.tokens = source.tokens
-        self.forms = list(map(_form, source.tokens))
+        self.tokens, self._codes = source.tokens, source.placeholders
+        self._placeholders = {source.tokens[place] for place in source.placeholders}
+        self.forms = list(map(self._form, source.tokens))
         self.gaps = [*map(source.gap, range(len(source.tokens))), " "]
         self.gaps[0] = " "
         apart = set(separating_offsets(source.tags))
@@ -40,7 +39,7 @@ class SourceSpacing:
             token, _ = source.covered(tag.offset, tag.offset)
             if self.gaps[token] or tag.offset in apart:
                 self.gaps[token] = " "
-        self.is_literal = list(map(_is_literal, source.tokens))
+        self.is_literal = list(map(self._is_literal, source.tokens))
         for place, form in enumerate(self.forms):
             if (
                 form in ("(", "[")
@@ -67,9 +66,8 @@ class SourceSpacing:
             [_ANY_WORD if own else word for word, own in zip(words, is_literal, strict=True)]
         )
         linked, tokens, gaps = set(links), [], []
-        for place, (shape, is_glued, is_attested) in enumerate(habits):
+        for place, (shape, usual, is_attested) in enumerate(habits):
             left, right = origins[place - 1], origins[place]
-            usual = "" if is_glued else " "
             tokens.append(self.tokens[right] if right is not None and is_literal[place] else shape)
             if place == 0:
                 gaps.append("")
@@ -82,13 +80,12 @@ class SourceSpacing:
                     if origin is not None and self.is_literal[origin]
                 ]
                 gaps.append(min((wish for wish in wishes if wish is not None), default=usual))
-        ends = list(accumulate(len(gap) + len(token) for gap, token in zip(gaps, tokens, strict=True)))
-        starts = [end - len(token) for end, token in zip(ends, tokens, strict=True)]
-        return Segment("".join(map(str.__add__, gaps, tokens)), [], tokens, starts, ends)
+        codes = {target: self._codes[source] for source, target in links if source in self._codes}
+        return Segment.of_tokens(tokens, gaps)._replace(placeholders=codes)
 
     def _origins(self, words: Sequence[str], links: Sequence[tuple[int, int]]) -> list[int | None]:
         """For each word that was passed through, its place in the source."""
-        forms = list(map(_form, words))
+        forms = list(map(self._form, words))
         origins: list[int | None] = [None] * len(words)
         for source, target in links:
             if self.forms[source] == forms[target] and origins[target] is None:
@@ -129,8 +126,8 @@ class SourceSpacing:
     def _beside(self, literal: int, step: int, neighbour: str, is_linked: bool) -> str | None:
         """The gap between a literal and a new neighbour, or `None` to leave it to habit."""
         edge = 0 if step > 0 else -1
-        is_placeholder = stand_in(self.tokens[literal]) is not None
-        if not neighbour[edge].isalnum() and not _is_literal(neighbour):
+        is_placeholder = literal in self._codes
+        if not neighbour[edge].isalnum() and not self._is_literal(neighbour):
             is_affix = neighbour[edge] == "-" and len(neighbour) > 1
             return "" if is_placeholder and is_affix else None
         if not 0 <= literal + step < len(self.tokens):
@@ -140,17 +137,18 @@ class SourceSpacing:
         touched = self.tokens[literal + step]
         if _SPACED_LETTER.match(touched[edge]) and (is_linked or not is_placeholder):
             return ""
-        return "" if is_linked and _is_literal(self.tokens[literal]) and not is_placeholder else None
+        return "" if is_linked and _is_symbol(self.tokens[literal]) and not is_placeholder else None
+
+    def _form(self, token: str) -> str:
+        return token if token in self._placeholders else plain(token).lower()
+
+    def _is_literal(self, token: str) -> bool:
+        return token in self._placeholders or _is_symbol(token)
 
 
 @lru_cache(1 << 16)
-def _form(token: str) -> str:
-    return token if stand_in(token) else plain(token).lower()
-
-
-@lru_cache(1 << 16)
-def _is_literal(token: str) -> bool:
-    if stand_in(token) or is_sign(token):
+def _is_symbol(token: str) -> bool:
+    if is_sign(token):
         return True
     is_symbol = token[0] in _SYMBOLS or unicodedata.category(token[0]) in ("Sm", "Sk", "So")
     return is_symbol and not any(map(str.isalnum, token))

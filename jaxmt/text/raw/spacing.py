@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import regex
 
-from jaxmt.text.raw.normalizing import plain
-from jaxmt.text.raw.tokenizing import CJK, SEGMENTED_LANGUAGES, Tokens
+from jaxmt.text.markup.normalizing import plain
+from jaxmt.text.raw.scripts import CJK, SEGMENTED_LANGUAGES, SOUTHEAST_ASIAN
+from jaxmt.text.raw.tokenizing import Tokens
 
 # No token has a space, so these kinds are no token's own.
 _WORD, _NUMBER, _IDEOGRAPHS = "a word", "a number", "an ideograph"
@@ -24,10 +25,10 @@ _LEAST_MAJORITY = 2
 
 
 class Habit(NamedTuple):
-    """A token's shape, whether it clings to the one before it, and whether the corpus has shown that."""
+    """A token's shape, what stands before it, and whether the corpus has shown that."""
 
     shape: str
-    is_glued: bool
+    gap: str
     is_attested: bool
 
 
@@ -36,14 +37,16 @@ class Spacing:
     """`is_glued[a][b]` says whether tokens of the kinds a and b are written without a space.
 
     Each punctuation mark and clitic is a kind of its own. `marks` has the usual shape of some of them.
+    `word_gap` stands between two words of Thai, Lao, Khmer or Burmese.
     """
 
     language: str | None
     is_glued: dict[str, dict[str, bool]]
     marks: dict[str, str]
+    word_gap: str = " "
 
     @classmethod
-    def learn(cls, tokens: Tokens, language: str | None) -> "Spacing":
+    def learn(cls, tokens: Tokens, language: str | None, word_gap: str = " ") -> "Spacing":
         votes: Counter[tuple[str, str]] = Counter()
         shapes: dict[str, Counter[str]] = defaultdict(Counter)
         is_glued = tokens.text.sentences.with_values(tokens.is_glued)
@@ -64,10 +67,10 @@ class Spacing:
             usual = counts.most_common(1)[0][0]
             if (mark := usual[0 if kind[0] in _QUOTES else -1]) not in _QUOTES:
                 marks[kind] = mark
-        return cls(language, table, marks)
+        return cls(language, table, marks, word_gap)
 
     def join(self, words: Sequence[str]) -> str:
-        return "".join(" " * (not is_glued) + shape for shape, is_glued, _ in self.habits(words))
+        return "".join(gap + shape for shape, gap, _ in self.habits(words))
 
     def habits(self, words: Sequence[str]) -> Iterator[Habit]:
         kinds = _kinds(words)
@@ -75,7 +78,11 @@ class Spacing:
             if mark := self.marks.get(kind):
                 word = mark + word[1:] if kind[0] in _QUOTES else word[:-1] + mark
             left = kinds[number - 1]
-            yield Habit(word, number == 0 or self._glues(left, kind), kind in self.is_glued.get(left, ()))
+            gap = "" if number == 0 or self._glues(left, kind) else " "
+            if gap and self.word_gap != " " and left == kind == _WORD:
+                edges = words[number - 1][-1], word[0]
+                gap = self.word_gap if all(map(SOUTHEAST_ASIAN.match, edges)) else gap
+            yield Habit(word, gap, kind in self.is_glued.get(left, ()))
 
     def _glues(self, left: str, right: str) -> bool:
         if left in (_WORD, _NUMBER) and right in (_WORD, _NUMBER):
@@ -103,7 +110,8 @@ def _kind(token: str) -> str:
     token = plain(token).lower()
     if _STARTS_WITH_CJK.match(token):
         return _IDEOGRAPHS
-    if "'" in (token[0], token[-1]) or not any(map(str.isalnum, token)):
+    is_clitic = "'" in (token[0], token[-1]) and not "א" <= token[0] <= "ת"
+    if is_clitic or not any(map(str.isalnum, token)):
         return token
     return _NUMBER if token[0].isdigit() and token[-1].isdigit() else _WORD
 

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.corpus import split_tokens
-from jaxmt.text.files.languages import english_name
+from jaxmt.text.files.languages import english_names
 from jaxmt.text.files.reader import display_name, read_lines
 
 
 def snowball_stemmer(language: str | None) -> Callable[[str], str]:
     import snowballstemmer
 
-    name = english_name(language) if language else None
-    if name not in snowballstemmer.algorithms():
+    name = next(
+        (name for name in english_names(language or "") if name in snowballstemmer.algorithms()), None
+    )
+    if name is None:
         problem = f"There is no stemmer for {language!r}." if language else "Stemming needs --target-lang."
         raise InputError(f"{problem} For any language, --stem-dictionary FILE takes lines of `word stem`.")
     stemmer = snowballstemmer.stemmer(name)

@@ -4,7 +4,6 @@ Tokens are pieces of the text as it was written, so joining them gives it back. 
 spaces is cut only once. Placeholders are tokens, even if they hold spaces, and tags are left out.
 """
 
-import logging
 import re
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -14,27 +13,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import regex
 
-from jaxmt.errors import InputError
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.files.languages import language_code
+from jaxmt.text.markup.codes import Code, Message
 from jaxmt.text.markup.entities import ENTITY, is_sign
-from jaxmt.text.markup.placeholders import PLACEHOLDER, SIGN_OF_MARKUP
+from jaxmt.text.markup.normalizing import plain
+from jaxmt.text.markup.parsing import DEFAULT_MARKUP, Markup, placeholder
 from jaxmt.text.markup.segments import Segment, token_boundaries
-from jaxmt.text.markup.tags import Untagged, untagged
-from jaxmt.text.raw.normalizing import plain
 from jaxmt.text.raw.runs import RunCutter
+from jaxmt.text.raw.scripts import (
+    CJK_RUN,
+    SEGMENTED_LANGUAGES,
+    check_spaces,
+    language_by_script,
+    segmenter,
+    word_gap,
+)
 from jaxmt.text.vocabulary import Vocabulary
-
-log = logging.getLogger(__name__)
-
-SEGMENTED_LANGUAGES = {"zh": "Chinese", "ja": "Japanese"}
-CJK = r"\p{Han}\p{Hiragana}\p{Katakana}ーｰﾞﾟ々〆"
 
 _INVISIBLE = regex.compile(r"[\u00ad\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 # A no-break space between digits belongs to the number.
 _SPACE = regex.compile(r"(?:(?!(?<=\d)[\u00a0\u202f]\d)[\s\p{Cc}\u200b])+")
-_CJK_RUN = regex.compile(rf"([{CJK}][{CJK}\p{{M}}]*)")
-_KANA = regex.compile(r"[\p{Hiragana}\p{Katakana}]")
-_OTHER_UNSPACED = regex.compile(r"[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}]")
 _URL = regex.compile(r"(?i)(?<!\w)(?:[a-z][a-z+]{1,9}://|www\.)[!#-;=?-~]*[\w/=#]")
 _UNBROKEN = regex.compile(
     _URL.pattern
@@ -58,8 +57,6 @@ _ALIKE_DIGITS = str.maketrans("123456789", "0" * 9)
 _PLAIN_RUN = re.compile(
     r"(?!.*(?:[wW]{3}\.|O['’]))[A-Za-zÀ-ÖØ-öø-ɏΆΈ-ΊΌΎ-ΡΣ-ώЀ-ҁẠ-ỹ.,;:!?¿¡'’\"“”„«»()\[\]…–—-]{1,100}"
 )
-# Markup with one of these may go on beyond a space.
-_REACHES_FURTHER = re.compile(r"[<{`\\]")
 # Moses's tables of letters lack some scripts' marks, and would cut words at them.
 _UNLISTED_LETTER = regex.compile(r"(?V1)[\p{M}\u200c\u200d[[\p{L}\p{N}]--[\x00-\u052f]]]")
 _CLINGS = regex.compile(r"(?<=\u200d)|[\p{M}\u200c\u200d\p{Emoji_Modifier}]")
@@ -68,8 +65,6 @@ _RUN = regex.compile(r"[^ \t]+")
 # These write %50 for 50%.
 _PERCENT_FIRST, _PERCENTAGE = ("tr", "eu"), regex.compile(r"%\d\d")
 _LONGEST_RUN = 2000
-_UNSPACED_LETTERS = {"zh": 4, "ja": 4, None: 12}
-_SAMPLE_LINES = 1000
 
 
 class Tokens(NamedTuple):
@@ -80,13 +75,23 @@ class Tokens(NamedTuple):
 
 
 class Tokenizer:
-    """Without `markup`, tags and placeholders are cut like other text, as models of format 1 need."""
+    """With `NO_MARKUP`, tags and placeholders are cut like other text, as models of format 1 need."""
 
-    def __init__(self, language: str | None, markup: bool = True) -> None:
+    def __init__(self, language: str | None, markup: Markup = DEFAULT_MARKUP) -> None:
         self.language, self.markup = language, markup
         self._cuts = lru_cache(1 << 16)(self._cuts_of)
         self._spaced = lru_cache(1 << 16)(self._spaced_at_cuts)
         self._placed = lru_cache(1 << 16)(self._placed_in)
+
+    @classmethod
+    def for_text(cls, text: Corpus, name: str, tag: str | None, markup: Markup) -> "Tokenizer":
+        """Choose by the language's tag, or else by the script, with a segmenter if the text needs one."""
+        language = language_code(tag) if tag else language_by_script(text)
+        check_spaces(text, name, language, tokenized=False)
+        return cls(language, markup if word_gap(text) else markup.with_syntax("dictionary-words"))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.language, self.markup)
 
     def split(self, text: Corpus) -> Tokens:
         """From text that has been cut at spaces only."""
@@ -96,40 +101,43 @@ class Tokenizer:
 
     def may_be_markup(self, run: str) -> bool:
         """Whether a line with this run has to be cut as a whole."""
-        if not self.markup or run.isalnum() or not SIGN_OF_MARKUP.search(run):
-            return False
-        return bool(_REACHES_FURTHER.search(run) or ENTITY.search(run) or PLACEHOLDER.search(run))
+        return self.markup.may_be_in(run) or bool("&" in run and self.markup and ENTITY.search(run))
 
     def segment(self, line: str) -> Segment:
-        """One line's tags, and its tokens with their places."""
-        return self.cut(untagged(line) if self.markup else Untagged(line, [], []))
+        """One line's markup, and its tokens with their places."""
+        return self.cut(self.markup.parse([line]))
 
-    def cut(self, line: Untagged) -> Segment:
-        text, whole = line.text, dict(line.placeholders)
+    def cut(self, message: Message) -> Segment:
+        """The same for a message whose markup is known."""
+        line = Segment.uncut(message)
+        text, numbers = line.text, {start: number for number, start in enumerate(line.starts)}
+        whole = dict(zip(line.starts, line.ends, strict=True))
         if self.language in _PERCENT_FIRST:
+            is_declared = {line.starts[n] for n in line.placeholders if line.has_declared_codes(n, n + 1)}
             whole = {
-                start: end for start, end in whole.items() if not _PERCENTAGE.fullmatch(text, start, end)
+                a: b for a, b in whole.items() if a in is_declared or not _PERCENTAGE.fullmatch(text, a, b)
             }
-        last_words = {len(text.rstrip(" \t")), *(tag.offset for tag in line.tags if tag.is_block)}
-        segment = Segment(text, line.tags, [], [], [])
-        if "&" in text:
+        if "&" in text and self.markup:
             signs = (found.span() for found in ENTITY.finditer(text) if is_sign(found[0]))
-            whole |= {a: b for a, b in signs if not any(start <= a < end for start, end in line.placeholders)}
+            whole |= {a: b for a, b in signs if len(range(*line.covered(a, a + 1))) == 0}
+        last_words = {len(text.rstrip(" \t")), *(tag.offset for tag in line.tags if tag.is_block)}
+        placed: list[tuple[str, int, int]] = []
+        codes: dict[int, Code] = {}
         boundaries = {0, len(text), *whole, *whole.values(), *token_boundaries(text, line.tags)}
         for first, last in pairwise(sorted(boundaries)):
             if first in whole:
-                found = [(text[first:last], first, last)]
-            else:
-                found = [
-                    (token, run.start() + start, run.start() + end)
-                    for run in _RUN.finditer(text, first, last)
-                    for token, start, end in self._placed(run[0], run.end() in last_words)
-                ]
-            for token, start, end in found:
-                segment.tokens.append(token)
-                segment.starts.append(start)
-                segment.ends.append(end)
-        return segment
+                if code := line.placeholders.get(numbers.get(first, -1)):
+                    codes[len(placed)] = code
+                placed.append((text[first:last], first, last))
+                continue
+            for run in _RUN.finditer(text, first, last):
+                for token, start, end in self._placed(run[0], run.end() in last_words):
+                    # A corpus's placeholders are known by their spelling alone, and so these must be too.
+                    if kind := self.markup.stand_in(token):
+                        codes[len(placed)] = placeholder(token, kind)
+                    placed.append((token, run.start() + start, run.start() + end))
+        tokens, starts, ends = map(list, zip(*placed, strict=True)) if placed else ([], [], [])
+        return Segment(text, line.tags, tokens, starts, ends, codes, line.accelerator)
 
     def _placed_in(self, run: str, ends_line: bool) -> list[tuple[str, int, int]]:
         """A run's tokens, with their starts and ends. Invisible characters are in no token."""
@@ -162,7 +170,7 @@ class Tokenizer:
 
     def _piece(self, piece: str) -> list[str]:
         tokens: list[str] = []
-        parts = _CJK_RUN.split(piece) if self.language in SEGMENTED_LANGUAGES else [piece]
+        parts = CJK_RUN.split(piece) if self.language in SEGMENTED_LANGUAGES else [piece]
         for number, part in enumerate(parts):
             if number % 2:
                 words = self._segment(part) if len(part) <= _LONGEST_RUN else list(part)
@@ -216,49 +224,4 @@ class Tokenizer:
 
     @cached_property
     def _segment(self) -> Callable[[str], list[str]]:
-        try:
-            if self.language == "zh":
-                import rjieba
-
-                return rjieba.cut
-            import fugashi
-            import unidic_lite
-        except ImportError:
-            raise InputError(
-                f"{SEGMENTED_LANGUAGES[str(self.language)]} text needs a word segmenter. Install it with "
-                f"`pip install 'jaxmt[{self.language}]'`, or train on segmented text with --tokenized."
-            ) from None
-        tagger = fugashi.GenericTagger(f'-r "{unidic_lite.DICDIR}/mecabrc" -d "{unidic_lite.DICDIR}"')
-        return lambda run: [word.surface for word in tagger(run)]
-
-
-def _sample(text: Corpus) -> list[str]:
-    step = max(len(text) // _SAMPLE_LINES, 1)
-    return [word[:200] for row in range(0, len(text), step) for word in text.words(row)[:200]]
-
-
-def language_by_script(text: Corpus) -> str | None:
-    """`zh` or `ja`, if the text is mostly in their scripts."""
-    sample = "".join(_sample(text))
-    letters = sum(map(len, _CJK_RUN.findall(sample)))
-    if 2 * letters <= len(sample):
-        return None
-    return "ja" if 10 * len(_KANA.findall(sample)) > letters else "zh"
-
-
-def check_spaces(text: Corpus, name: str, language: str | None, tokenized: bool) -> None:
-    """Speak up if the text's script has no spaces between words, and nothing is going to add them."""
-    words, script = _sample(text), language_by_script(text)
-    sample = "".join(words)
-    if len(sample) <= _UNSPACED_LETTERS[script] * len(words):
-        return
-    if script and (tokenized or language not in SEGMENTED_LANGUAGES):
-        log.warning(
-            f"{name} seems to be {SEGMENTED_LANGUAGES[script]} without spaces between its words. To have it "
-            f"segmented, install `jaxmt[{script}]`, give {script} as its language, and leave out --tokenized."
-        )
-    elif 2 * len(_OTHER_UNSPACED.findall(sample)) > len(sample):
-        problem = f"{name} has no spaces between its words, and jaxmt has no segmenter for its script."
-        if not tokenized:
-            raise InputError(f"{problem} Put spaces between the words first.")
-        log.warning(f"{problem} Put spaces between the words first.")
+        return segmenter(str(self.language))

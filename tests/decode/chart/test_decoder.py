@@ -13,6 +13,7 @@ from jaxmt.decode import shortlists
 from jaxmt.decode.chart import first_round
 from jaxmt.decode.chart.decoder import ChartDecoder
 from jaxmt.decode.chart.model import ChartModel
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.output_words import OutputWords
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.decode.settings import SearchSettings
@@ -199,7 +200,7 @@ def without_some_bigrams(lines):
 
 
 def check_lists(toy, cases, decoder, count, distinct):
-    found = decoder.decode(Corpus.from_lines(cases), toy.weights, count, distinct)
+    found = decoder.decode(Sentences.of(Corpus.from_lines(cases)), toy.weights, count, distinct)
     texts, labels = list(found.text().lines()), toy.model.table.label_vocabulary.words
     for sentence, derivations in enumerate(cases.values()):
         best_of_text = {item.words: score for score, item, _ in reversed(derivations)}
@@ -238,8 +239,10 @@ def test_the_chart_holds_the_best_and_the_k_best_derivations(seed, tmp_path):
     check_lists(toy, cases, decoder, 20, distinct=False)
 
     models = toy.model.language_models
-    output = OutputWords.of(toy.model.table.target_vocabulary, models).with_input(text, models)
-    rules, layout = decoder.parse(text, decoder.applicable(text, toy.weights, 20), toy.weights, output)
+    output = OutputWords.of(toy.model.table.target_vocabulary, models).with_input(Sentences.of(text), models)
+    rules, layout = decoder.parse(
+        Sentences.of(text), decoder.applicable(text, toy.weights, 20), toy.weights, output
+    )
     layout = layout.packed()
     scores = first_round.chart_scores(layout, rules.on_device(1024)[0], 128, 1024, 1)
     np.testing.assert_allclose(scores.inside[layout.goals], [d[0][0] for d in cases.values()], atol=1e-3)
@@ -263,7 +266,7 @@ def test_long_sentences_are_translated_alike_in_any_batch(matching, tmp_path):
     )
 
     def decoded(lines):
-        found = decoder.decode(Corpus.from_lines(lines), toy.weights, 3)
+        found = decoder.decode(Sentences.of(Corpus.from_lines(lines)), toy.weights, 3)
         np.testing.assert_allclose(found.features @ toy.weights, found.scores, atol=1e-3)
         return list(zip(found.text().lines(), found.scores.tolist(), strict=True))
 
@@ -274,7 +277,7 @@ def test_a_sentence_that_is_cut_into_pieces_has_one_tree(tmp_path):
     toy = Toy(21, tmp_path)
     decoder = toy.decoder()
     decoder.max_words = 3
-    found = decode_any_length(decoder, Corpus.from_lines(["a b c b a a c"]), toy.weights, 2)
+    found = decode_any_length(decoder, Sentences.of(Corpus.from_lines(["a b c b a a c"])), toy.weights, 2)
     tops = found.nodes[0][found.nodes[0][:, 4] == 0]
     assert tops[:, 0].tolist() == [0, *tops[:-1, 1]] and tops[-1, 1] == 7
     assert tops[:, 2].tolist() == [0, *tops[:-1, 3]] and tops[-1, 3] == len(found.words[0])
@@ -283,7 +286,9 @@ def test_a_sentence_that_is_cut_into_pieces_has_one_tree(tmp_path):
 @pytest.mark.slow
 def test_unknown_words_can_be_dropped(tmp_path):
     toy = Toy(22, tmp_path)
-    found = toy.decoder(unknown_words="drop").decode(Corpus.from_lines(["c d", "<s> </s>"]), toy.weights)
+    found = toy.decoder(unknown_words="drop").decode(
+        Sentences.of(Corpus.from_lines(["c d", "<s> </s>"])), toy.weights
+    )
     assert list(found.text().lines()) == ["", ""] and found.features[:, 0].tolist() == [-200, -200]
 
 
@@ -296,7 +301,7 @@ def test_limits_count_translations_and_not_their_labels(tmp_path):
     toy.weights[3] = 1
     for labels in (1, 2):
         decoder = toy.decoder(options_per_phrase=25, labels_per_rule=labels)
-        found = decoder.decode(Corpus.from_lines(["a"]), toy.weights, 100, distinct=False)
+        found = decoder.decode(Sentences.of(Corpus.from_lines(["a"])), toy.weights, 100, distinct=False)
         assert list(found.text().lines()) == [f"w{n}" for n in range(25) for _ in range(labels)]
 
 
@@ -304,7 +309,7 @@ def test_limits_count_translations_and_not_their_labels(tmp_path):
 def test_merging_items_that_no_label_can_save_keeps_the_best_and_true_scores(seed, tmp_path):
     toy = Toy(seed, tmp_path)
     cases = toy.cases(10)
-    found = toy.decoder(labels_per_rule=100).decode(Corpus.from_lines(cases), toy.weights, 10)
+    found = toy.decoder(labels_per_rule=100).decode(Sentences.of(Corpus.from_lines(cases)), toy.weights, 10)
     np.testing.assert_allclose(found.top(1).scores, [own[0][0] for own in cases.values()], atol=1e-3)
     np.testing.assert_allclose(found.features @ toy.weights, found.scores, atol=1e-3)
 
@@ -328,7 +333,7 @@ def test_shortlists_keep_the_rules_that_ranking_all_would_keep(is_labelled, tmp_
     crowded(toy, tmp_path, is_labelled)
     monkeypatch.setattr(shortlists, "_RULES_AT_ONCE", 50)
     decoder = toy.decoder(options_per_phrase=4, labels_per_rule=2)
-    output, described = decoder.output.with_input(text, toy.model.language_models), []
+    output, described = decoder.output.with_input(Sentences.of(text), toy.model.language_models), []
 
     def describe(entries, original=decoder.shortlists._describe):
         described.append(len(entries))
@@ -339,7 +344,7 @@ def test_shortlists_keep_the_rules_that_ranking_all_would_keep(is_labelled, tmp_
     for weights in toy.random.uniform(-0.3, 1, (3, decoder.features.size)).repeat(2, axis=0):
         applicable = decoder.applicable(text, weights, 20)
         short, whole = (
-            decoder.parse(text, own, weights, output)[0]
+            decoder.parse(Sentences.of(text), own, weights, output)[0]
             for own in (applicable, applicable._replace(rules_of=toy.model.table.rules_of))
         )
         np.testing.assert_array_equal(short.entry, whole.entry)
@@ -376,7 +381,7 @@ def test_a_translation_does_not_depend_on_its_batchs_size(tmp_path):
 
     def decoded(lines):
         found = ChartDecoder(toy.model, SearchSettings()).decode(
-            Corpus.from_lines(lines), np.delete(toy.weights, -3), 5
+            Sentences.of(Corpus.from_lines(lines)), np.delete(toy.weights, -3), 5
         )
         return list(zip(found.text().lines(), found.scores.tolist(), strict=True))
 
@@ -390,7 +395,7 @@ def test_on_an_accelerator_a_span_width_is_one_step_of_one_kernel(tmp_path):
     toy = Toy(43, tmp_path)
     text = Corpus.from_lines([toy.text("aaabbbc", length) for length in (2, 6, 5, 6, 0, 3) * 4])
     with assuming(Device(60 << 30)), observed((calls := []).append):
-        toy.decoder(algorithm="two-round", pop_limit=8).decode(text, toy.weights)
+        toy.decoder(algorithm="two-round", pop_limit=8).decode(Sentences.of(text), toy.weights)
     calls = [call for call in calls if call.name != "score_text"]
     assert [call.name for call in calls] == ["inside_outside", "cube_pruning", "prune_hyperedges"]
     # The widths, and the glue of both ends.
@@ -401,8 +406,8 @@ def test_on_an_accelerator_a_span_width_is_one_step_of_one_kernel(tmp_path):
 def test_an_accelerators_form_of_cube_pruning_finds_the_same(tmp_path):
     toy = Toy(44, tmp_path)
     text = Corpus.from_lines([toy.text("aaabbbc", length) for length in (2, 4, 5, 6)])
-    expected = toy.decoder().decode(text, toy.weights, 10)
+    expected = toy.decoder().decode(Sentences.of(text), toy.weights, 10)
     with forms_of("cuda"):
-        found = toy.decoder().decode(text, toy.weights, 10)
+        found = toy.decoder().decode(Sentences.of(text), toy.weights, 10)
     assert len(found) > len(text)
     np.testing.assert_allclose(found.scores, expected.scores, atol=1e-4)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxmt.decode.guidance import Guidance
+from jaxmt.decode.guidance import Guidance, Sentences
 from jaxmt.text.corpus import Corpus
 from tests.decode.chart.test_decoder import Rule, Toy
 from tests.decode.phrase.test_guidance import supplied
@@ -17,7 +17,7 @@ def test_supplied_phrases_are_rules_at_their_spans(tmp_path, is_exclusive):
     rows = [
         (at, at + 2, *own, is_exclusive) for at in (1, 5) for own in zip(targets, np.log(scores), strict=True)
     ]
-    text = Guidance(supplied(rows, reordering=0)).on(Corpus.from_lines(lines))
+    text = Sentences.of(Corpus.from_lines(lines), Guidance(supplied(rows, reordering=0)))
     found = toy.decoder().decode(text, toy.weights, 20, False)
     toy.rules += [
         Rule("X", ["c", "d"], own.split(), [(0, 0)], p) for own, p in zip(targets, scores, strict=True)
@@ -35,8 +35,8 @@ def test_supplied_phrases_are_rules_at_their_spans(tmp_path, is_exclusive):
 @pytest.mark.slow
 def test_a_supplied_phrase_may_be_wider_than_any_rule(tmp_path):
     toy = Toy(1, tmp_path)
-    text = Guidance(supplied([(1, 31, "term", [-9, -9], True)], reordering=0)).on(
-        Corpus.from_lines(["a b " * 16])
+    text = Sentences.of(
+        Corpus.from_lines(["a b " * 16]), Guidance(supplied([(1, 31, "term", [-9, -9], True)], reordering=0))
     )
     found = toy.decoder().decode(text, toy.weights)
     assert found.text().words(0).count("term") == 1

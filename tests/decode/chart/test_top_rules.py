@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from jaxmt.decode.chart.model import USUAL_GLUE
+from jaxmt.decode.guidance import Sentences
 from jaxmt.formats.moses.rule_tables import read_rule_table
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.writer import write_lines
@@ -59,5 +60,5 @@ def test_each_labelling_of_the_gaps_may_have_its_own_limit(tmp_path):
     toy.model = replace(toy.model, table=read_rule_table(tmp_path / "rules", 2), limits_by_labels=True)
     toy.weights[3] = 1
     decoder = toy.decoder(options_per_phrase=2, label_matching="strict")
-    found = decoder.decode(Corpus.from_lines(["a b"]), toy.weights, 10)
+    found = decoder.decode(Sentences.of(Corpus.from_lines(["a b"])), toy.weights, 10)
     assert list(found.text().lines()) == ["v V0", "v V1", "v b"]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.itg.decoder import ItgDecoder
 from jaxmt.decode.itg.model import FIRST_EXAMPLE, TARGET_JOINS, TEMPLATES, ItgModel
 from jaxmt.decode.settings import SearchSettings
@@ -81,7 +82,7 @@ def test_a_wide_beam_finds_what_exhaustive_search_finds(models, seed):
         " ".join(random.choice(model.table.source_vocabulary.words, size)) for size in (1, 2, 3, 4, 5, 5)
     ]
     weights = np.append(1, random.uniform(-0.2, 1, model.features.size - 1))
-    found = ItgDecoder(model, WIDE).decode(Corpus.from_lines(lines), weights, 10)
+    found = ItgDecoder(model, WIDE).decode(Sentences.of(Corpus.from_lines(lines)), weights, 10)
     np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
     for number, line in enumerate(lines):
         expected = best_of_each_text(model, line, weights)[:10]
@@ -138,7 +139,7 @@ def test_target_boundaries_are_scored_beside_unknown_words(models, unknown_words
     lines = [*(f"? {line.replace(' ', ' <s> ', 1)} !" for line in lines), "? !", ""]
     weights = model.features.vector(model.default_weights() | {TARGET_JOINS: [0.9, -0.4, 0.6, 0.3]})
     decoder = ItgDecoder(model, WIDE.model_copy(update={"unknown_words": unknown_words}))
-    found = decoder.decode(Corpus.from_lines(lines), weights, 10)
+    found = decoder.decode(Sentences.of(Corpus.from_lines(lines)), weights, 10)
     assert found.features[:, model.features.columns[TARGET_JOINS]].any(axis=0).all()
     np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
 
@@ -180,7 +181,9 @@ def test_a_template_keeps_its_examples_structure_and_unlinked_words():
     _, guided = model_of(*zip(*pairs, strict=True))
     weights = guided.features.vector(guided.default_weights() | {TEMPLATES: [-1, 0, 5, 0, 0, 0]})
     found = (
-        ItgDecoder(guided, WIDE).decode(Corpus.from_lines(["give d e to c now", "", "f"]), weights, 2).top(1)
+        ItgDecoder(guided, WIDE)
+        .decode(Sentences.of(Corpus.from_lines(["give d e to c now", "", "f"])), weights, 2)
+        .top(1)
     )
     assert list(found.text().lines()) == ["please now C to E D give !", "", "f"]
     assert sorted(found.links[0].tolist()) == [[0, 6], [1, 5], [2, 4], [3, 3], [4, 2], [5, 1]]
@@ -191,7 +194,7 @@ def test_guided_lists_are_consistent_in_any_batch(models):
     guided, lines = models[1], tree_corpus(5, lines=6, words=7)[0]
     decoder = ItgDecoder(guided, WIDE.model_copy(update={"max_span": 6}))
     weights = guided.features.vector(guided.default_weights() | {TEMPLATES: [0, 0, 1, 1, 0, 0]})
-    found = decoder.decode(Corpus.from_lines(lines), weights, 3)
+    found = decoder.decode(Sentences.of(Corpus.from_lines(lines)), weights, 3)
     np.testing.assert_allclose(found.features @ weights, found.scores, atol=1e-3)
     assert found.features[:, guided.features.columns[TEMPLATES]][:, 1].any()
     # In this corpus each word has one translation, so the links of any right derivation show it.
@@ -201,5 +204,5 @@ def test_guided_lists_are_consistent_in_any_batch(models):
         assert sorted(i for i, _ in links) == list(range(len(words))) and all(
             words[i] == target[j] for i, j in links
         )
-    alone = [decoder.decode(Corpus.from_lines([line]), weights, 3).scores for line in lines]
+    alone = [decoder.decode(Sentences.of(Corpus.from_lines([line])), weights, 3).scores for line in lines]
     np.testing.assert_allclose(np.concatenate(alone), found.scores, atol=1e-4)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.phrase.decoder import PhraseDecoder
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.decode.pieces import decode_any_length
@@ -92,7 +93,9 @@ def test_a_wide_beam_finds_what_enumeration_finds(tmp_path, seed, limit):
     toy = Toy(seed, tmp_path)
     text = Corpus.from_lines(toy.phrase("abcdabcdq", length) for length in (0, 1, 2, 3, 4, 4, 5))
     decoder = toy.decoder(distortion_limit=limit, **WIDE)
-    best, distinct, every = (decoder.decode(text, toy.weights, *mode) for mode in [(1,), (15,), (15, False)])
+    best, distinct, every = (
+        decoder.decode(Sentences.of(text), toy.weights, *mode) for mode in [(1,), (15,), (15, False)]
+    )
     for row in range(len(text)):
         expected = sorted(map(toy.translation, toy.derivations(text.words(row), limit)), key=lambda t: -t[0])
         best_of_text = {words: score for score, words, _ in reversed(expected)}
@@ -114,7 +117,9 @@ def test_the_option_limit_keeps_the_best_estimates(tmp_path):
     weights = np.zeros(13)
     weights[[0, 3]] = 1
     options = sorted((p[0], target) for (source, target), p in toy.pairs.items() if source == word)
-    found = toy.decoder(options_per_phrase=1, **WIDE).decode(Corpus.from_lines([word]), weights, 15)
+    found = toy.decoder(options_per_phrase=1, **WIDE).decode(
+        Sentences.of(Corpus.from_lines([word])), weights, 15
+    )
     assert len(options) > 1
     assert list(found.text().lines()) == [options[-1][1]]
 
@@ -123,7 +128,8 @@ def test_the_threshold_prunes(tmp_path):
     toy = Toy(1, tmp_path)
     text = Corpus.from_lines(["a b c d"])
     sizes = [
-        len(toy.decoder(stack_size=640, beam_threshold=b).decode(text, toy.weights, 999)) for b in (1, 0)
+        len(toy.decoder(stack_size=640, beam_threshold=b).decode(Sentences.of(text), toy.weights, 999))
+        for b in (1, 0)
     ]
     assert 1 <= sizes[0] < sizes[1]
 
@@ -134,7 +140,9 @@ def test_the_narrowest_beam_covers_any_length_within_the_limit(tmp_path, limit, 
     toy = Toy(2, tmp_path)
     toy.weights[11] = -0.5  # Rewards jumps, which invites dead ends.
     text = Corpus.from_lines(toy.phrase("abcd,", length) for length in lengths)
-    found = decode_any_length(toy.decoder(stack_size=1, distortion_limit=limit), text, toy.weights)
+    found = decode_any_length(
+        toy.decoder(stack_size=1, distortion_limit=limit), Sentences.of(text), toy.weights
+    )
     assert found.features @ toy.weights == pytest.approx(found.scores, rel=1e-4)
     longest_jump = 0
     for row, length in enumerate(lengths):
@@ -150,12 +158,12 @@ def test_neither_batch_nor_weights_change_the_compiled_search(tmp_path):
     toy = Toy(3, tmp_path)
     decoder = toy.decoder(stack_size=1)
     lines = [toy.phrase("abcdq", toy.random.integers(1, 40)) for _ in range(300)]
-    together = decoder.decode(Corpus.from_lines(lines), toy.weights)
+    together = decoder.decode(Sentences.of(Corpus.from_lines(lines)), toy.weights)
     compiled = len(stack_search.executables)
     for row in range(0, 300, 25):
-        alone = decoder.decode(Corpus.from_lines([lines[row]]), toy.weights)
+        alone = decoder.decode(Sentences.of(Corpus.from_lines([lines[row]])), toy.weights)
         assert (alone.text().words(0), alone.scores[0]) == (together.text().words(row), together.scores[row])
-    decoder.decode(Corpus.from_lines(lines[:5]), toy.weights * 2)
+    decoder.decode(Sentences.of(Corpus.from_lines(lines[:5])), toy.weights * 2)
     assert len(stack_search.executables) == compiled
 
 
@@ -166,5 +174,5 @@ def test_a_phrase_may_be_longer_than_a_word_of_coverage(tmp_path):
     model = PhraseModel(read_phrase_table(tmp_path / "long", 2), toy.model.language_models)
     decoder = PhraseDecoder(model, SearchSettings(max_phrase_length=40, stack_size=8))
     weights = model.features.vector(model.default_weights() | {"WordPenalty0": [0]})
-    found = decoder.decode(Corpus.from_lines([f"b {long} a"]), weights)
+    found = decoder.decode(Sentences.of(Corpus.from_lines([f"b {long} a"])), weights)
     assert list(found.text().lines()) == ["y v w x"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxmt.arrays.ragged import Ragged
-from jaxmt.decode.guidance import Guidance, SuppliedPhrases
+from jaxmt.decode.guidance import Guidance, Sentences, SuppliedPhrases
 from jaxmt.decode.pieces import decode_any_length
 from jaxmt.text.corpus import Corpus
 from tests.decode.phrase.test_decoder import WIDE, Toy
@@ -103,7 +103,12 @@ def test_supplied_phrases_of_any_length_compete_or_exclude(tmp_path, seed, limit
         for start, end, *rest in own
     ]
     expected = [list(derivations(toy, line.split(), limit, own)) for line, own in cases]
-    check(toy, toy.decoder(distortion_limit=limit, **WIDE), Guidance(supplied(rows)).on(text), expected)
+    check(
+        toy,
+        toy.decoder(distortion_limit=limit, **WIDE),
+        Sentences.of(text, Guidance(supplied(rows))),
+        expected,
+    )
 
 
 @pytest.mark.slow
@@ -122,7 +127,7 @@ def test_zones_and_walls(tmp_path):
     lines = [toy.phrase("abcdq", 5) for _ in cases]
     zones = np.array([np.add(zone, 5 * row) for row, (own, _) in enumerate(cases) for zone in own])
     walls = np.array([wall + 5 * row for row, (_, own) in enumerate(cases) for wall in own])
-    text = Guidance(zones=zones, walls=walls).on(Corpus.from_lines(lines))
+    text = Sentences.of(Corpus.from_lines(lines), Guidance(zones=zones, walls=walls))
     for limit in (3, 6):
         every = [list(derivations(toy, line.split(), limit, [])) for line in lines]
         kept = [
@@ -139,6 +144,6 @@ def test_an_exclusive_phrase_is_always_used(tmp_path):
     lengths, spans = [30, 600, 20], [(3, 5), (9, 27), (30, 33), (280, 290), (630, 650)]
     text = Corpus.from_lines(toy.phrase("abcd", length) for length in lengths)
     rows = [(*span, f"term{n}", np.full(8, -50), True) for n, span in enumerate(spans)]
-    found = decode_any_length(toy.decoder(), Guidance(supplied(rows)).on(text), toy.weights)
+    found = decode_any_length(toy.decoder(), Sentences.of(text, Guidance(supplied(rows))), toy.weights)
     terms = [sorted(word for word in found.text().words(row) if "term" in word) for row in range(3)]
     assert terms == [["term0", "term1"], ["term2", "term3"], ["term4"]]

@@ -13,6 +13,7 @@ from jaxmt.projection.pieces import Compounds, in_pieces
 from jaxmt.projection.placing import tagged
 from jaxmt.projection.span_weights import WEIGHTS
 from jaxmt.projection.spans import nested_spans
+from jaxmt.text.markup.codes import text_of
 from jaxmt.text.markup.tags import TAG
 from jaxmt.text.raw.tokenizing import Tokenizer
 from tests.text.markup.generated import assert_markup_survives, pairs
@@ -47,7 +48,7 @@ def evidence(source, target, links):
 def test_tags_go_around_what_their_words_became(source, links, expected):
     words = TAG.sub(" ", expected) if "<li>" in expected or "<br" in expected else TAG.sub("", expected)
     target = " ".join(words.split()).replace(" ,", ",")
-    assert tagged(evidence(source, target, links), respaces=True) == expected
+    assert text_of(tagged(evidence(source, target, links), respaces=True)) == expected
 
 
 def test_any_links_give_the_same_tags_and_the_same_text():
@@ -56,9 +57,9 @@ def test_any_links_give_the_same_tags_and_the_same_text():
         source, target = segment(pair.source), segment(generator.choice([pair.plain, pair.plain, " x ", ""]))
         places = [[generator.randrange(len(side.tokens)) for side in (source, target)] for _ in target.tokens]
         found = ProjectionEvidence.of_decoder(source, target, places[: generator.randrange(12)], {})
-        assert TAG.sub("", tagged(found, respaces=False)) == target.text
+        assert TAG.sub("", text_of(tagged(found, respaces=False))) == target.text
         for respaces in (False, True):
-            line = tagged(found, respaces)
+            line = text_of(tagged(found, respaces))
             assert_markup_survives(
                 pair, line if target.text == pair.plain else " ".join([line, *pair.placeholders])
             )
@@ -137,4 +138,4 @@ def test_blocks_end_where_the_decoders_phrases_do():
     found = ProjectionEvidence.of_decoder(
         segment("<p>a</p><p>b</p>"), segment("w x y z"), [(0, 0), (1, 3)], {1: 2}
     )
-    assert tagged(found, respaces=True) == "<p>w x</p><p>y z</p>"
+    assert text_of(tagged(found, respaces=True)) == "<p>w x</p><p>y z</p>"

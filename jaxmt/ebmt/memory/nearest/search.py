@@ -15,7 +15,7 @@ from jaxmt.ebmt.memory.nearest.shared_words import MOST_QUERY_WORDS, SharedWords
 from jaxmt.ebmt.memory.nearest.subsequences import Subsequences
 from jaxmt.ebmt.memory.nearest.trellis import (
     MAX_QUERY_WORDS,
-    Sentences,
+    SearchedText,
     Spans,
     best_paths,
     distances,
@@ -88,10 +88,10 @@ class Near(NamedTuple):
 
 
 class Shard:
-    """Consecutive examples, from the `first`. Added examples get a shard of their own."""
+    """Some examples, and their rising `rows` among all. Added examples get a shard of their own."""
 
-    def __init__(self, examples: Ragged, first: int) -> None:
-        self.examples, self.first, self.longest = examples, first, int(examples.lengths.max())
+    def __init__(self, examples: Ragged, rows: np.ndarray) -> None:
+        self.examples, self.rows, self.longest = examples, rows, int(examples.lengths.max())
         self._classes: np.ndarray | None = None
         self._bounders: dict[tuple[int, bool], Bounder] = {}
 
@@ -99,7 +99,7 @@ class Shard:
         """For each sentence, the examples with just its words."""
         (keys, order), wanted = self._by_key, sequence_keys(sentences)
         ends = zip(keys.searchsorted(wanted), keys.searchsorted(wanted, "right"), strict=True)
-        return [self.first + order[start:end] for start, end in ends]
+        return [self.rows[order[start:end]] for start, end in ends]
 
     @cached_property
     def _by_key(self) -> tuple[np.ndarray, np.ndarray]:
@@ -110,18 +110,18 @@ class Shard:
     def _by_length(self) -> ByLength:
         return ByLength(self.examples.lengths)
 
-    def _text(self, classes: np.ndarray | None) -> Sentences:
+    def _text(self, classes: np.ndarray | None) -> SearchedText:
         if classes is not None and self._classes is None:
             self._classes = classes[self.examples.values]
-        return Sentences(self.examples, None if classes is None else self._classes)
+        return SearchedText(self.examples, None if classes is None else self._classes)
 
-    def _bounder(self, text: Sentences, is_short: bool, device: Device) -> Bounder:
+    def _bounder(self, text: SearchedText, is_short: bool, device: Device) -> Bounder:
         if (key := (len(text.symbols), is_short)) not in self._bounders:
             given = text, self._by_length
             self._bounders[key] = SharedWords(*given) if is_short else Subsequences(*given, device)
         return self._bounders[key]
 
-    def nearest(self, queries: Sentences, classes: np.ndarray | None, request: Request) -> Near:
+    def nearest(self, queries: SearchedText, classes: np.ndarray | None, request: Request) -> Near:
         """Each query's best examples. Under the class cost, `classes` has the class of each word."""
         enable_compilation_cache()
         text, lengths, device = self._text(classes), queries.words.lengths, find_device()
@@ -144,14 +144,14 @@ class Shard:
             most = request.most_distances(own.words.lengths, self._by_length.lengths)
             bounds = batch[1].bounds(own, most, request.cost, request.threshold, request.is_open_ended)
             found = _Search(own, text, self._by_length, bounds, most, request, device).nearest()
-            return found._replace(query=rows[found.query], example=self.first + found.example)
+            return found._replace(query=rows[found.query], example=self.rows[found.example])
 
         return Near.concatenate(list((map_on_devices if len(batches) > 1 else map)(search, batches)))
 
-    def paths(self, queries: Sentences, classes: np.ndarray | None, found: Near) -> list[list[int]]:
+    def paths(self, queries: SearchedText, classes: np.ndarray | None, found: Near) -> list[list[int]]:
         """The steps of pairs whose examples are in this shard."""
         ours = Spans.of(queries, found.query)._replace(lengths=found.query_words)
-        theirs = Spans.of(self._text(classes), found.example - self.first)
+        theirs = Spans.of(self._text(classes), self.rows.searchsorted(found.example))
         return best_paths(ours, theirs._replace(lengths=found.example_words), find_device())
 
 
@@ -160,8 +160,8 @@ class _Search:
 
     def __init__(
         self,
-        queries: Sentences,
-        text: Sentences,
+        queries: SearchedText,
+        text: SearchedText,
         by_length: ByLength,
         bounds: Bounds,
         most: np.ndarray,

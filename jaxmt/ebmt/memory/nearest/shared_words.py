@@ -14,7 +14,7 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.arrays.sorting import find_sorted, ranks_in_runs, run_bounds, run_starts, stable_order
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.nearest.bounds import Bounds, ByLength, Chunks
-from jaxmt.ebmt.memory.nearest.trellis import Sentences
+from jaxmt.ebmt.memory.nearest.trellis import SearchedText
 from jaxmt_kernels.trellis.bounds import CHUNK, RULED_OUT
 
 MOST_QUERY_WORDS = 24
@@ -85,7 +85,7 @@ class SharedWords:
 
     lanes = 1
 
-    def __init__(self, examples: Sentences, by_length: ByLength) -> None:
+    def __init__(self, examples: SearchedText, by_length: ByLength) -> None:
         chunks, (chunk, member) = len(by_length.first_of_chunk), np.divmod(by_length.places(), CHUNK)
         places, size = member * chunks + chunk, chunks * CHUNK
         self._indexes = [
@@ -97,7 +97,7 @@ class SharedWords:
         self.batch_size = max(_MOST_PAIRS // size, 1)
 
     def bounds(
-        self, queries: Sentences, _: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
+        self, queries: SearchedText, _: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
     ) -> Bounds:
         lengths, size = queries.words.lengths.astype(np.uint8), len(self._lengths)
         found = [

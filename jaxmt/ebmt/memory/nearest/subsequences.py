@@ -8,7 +8,7 @@ from jaxmt.arrays.padding import ladder, padded_to
 from jaxmt.arrays.ragged import offsets_of, ranges
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.nearest.bounds import Bounds, ByLength, Chunks
-from jaxmt.ebmt.memory.nearest.trellis import Sentences, width_for
+from jaxmt.ebmt.memory.nearest.trellis import SearchedText, width_for
 from jaxmt.runtime.devices import Device, Replicated
 from jaxmt.runtime.transfer import padded, to_host
 from jaxmt_kernels.trellis import bounds as kernel
@@ -42,7 +42,7 @@ def _buckets(symbols: np.ndarray) -> np.ndarray:
 class Subsequences:
     """The examples on the device. A batch should have up to `batch_size` queries, in multiples of `lanes`."""
 
-    def __init__(self, examples: Sentences, by_length: ByLength, device: Device) -> None:
+    def __init__(self, examples: SearchedText, by_length: ByLength, device: Device) -> None:
         self._lengths = lengths = by_length.lengths
         ends = offsets_of(-(-lengths // ROUND)) + 1
         rows = ladder(max(ends[-1], len(lengths)), _LEAST_ROWS, _GROWTH)
@@ -56,7 +56,7 @@ class Subsequences:
         self._examples = Replicated(kernel.Examples._make([symbols, *columns]))
 
     def bounds(
-        self, queries: Sentences, most: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
+        self, queries: SearchedText, most: np.ndarray, cost: Cost, threshold: Threshold, is_open_ended: bool
     ) -> Bounds:
         """Of the examples whose length allows the `most` distance. With an open end, longer ones are cut."""
         lengths, (size, room) = queries.words.lengths, self._shape
@@ -84,7 +84,7 @@ class Subsequences:
         )
         return _Scanned(to_host(found), group, first_chunk, len(lengths), self.lanes)
 
-    def _in_lanes(self, queries: Sentences) -> tuple[list[np.ndarray], np.ndarray]:
+    def _in_lanes(self, queries: SearchedText) -> tuple[list[np.ndarray], np.ndarray]:
         """The first two fields of `kernel.Queries`."""
         words = queries.words
         positions = -(-width_for(words.lengths.max()) // STRIP) * STRIP

@@ -26,7 +26,7 @@ def width_for(words: int) -> int:
     return ladder(words, _USUAL_WORDS, _GROWTH)
 
 
-class Sentences(NamedTuple):
+class SearchedText(NamedTuple):
     """Word ids, and any classes of them. Only queries have negative ones, which equal nothing."""
 
     words: Ragged
@@ -37,24 +37,24 @@ class Sentences(NamedTuple):
         """By kind, from the coarsest."""
         return [self.words.values] if self.classes is None else [self.classes, self.words.values]
 
-    def spans(self, starts: np.ndarray, lengths: np.ndarray) -> "Sentences":
+    def spans(self, starts: np.ndarray, lengths: np.ndarray) -> "SearchedText":
         index = ranges(starts, lengths)
         words = Ragged.from_lengths(self.words.values[index], lengths)
-        return Sentences(words, None if self.classes is None else self.classes[index])
+        return SearchedText(words, None if self.classes is None else self.classes[index])
 
-    def take(self, rows: np.ndarray) -> "Sentences":
+    def take(self, rows: np.ndarray) -> "SearchedText":
         return self.spans(self.words.offsets[rows], self.words.lengths[rows])
 
 
 class Spans(NamedTuple):
     """One side of some pairs: each has `lengths` words of the text, from its start."""
 
-    text: Sentences
+    text: SearchedText
     starts: np.ndarray
     lengths: np.ndarray
 
     @classmethod
-    def of(cls, text: Sentences, rows: np.ndarray) -> "Spans":
+    def of(cls, text: SearchedText, rows: np.ndarray) -> "Spans":
         starts = text.words.offsets[rows]
         return cls(text, starts, text.words.offsets[rows + 1] - starts)
 

@@ -1,20 +1,27 @@
-"""Placeholders in the links of training, and in what any decoder may give."""
+"""Placeholders and brackets in what any decoder may give, and placeholders in the links of training."""
 
 import random
 
 import numpy as np
+import pytest
 
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.decode.guidance import Sentences
 from jaxmt.decode.interface import NBest
-from jaxmt.pipeline.translate.placeholders import with_all_placeholders
+from jaxmt.pipeline.translate.mending import mended
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.links import Links
+from jaxmt.text.markup.brackets import brackets_of
 from jaxmt.text.markup.placeholder_links import overruled, placeholder_links
-from jaxmt.text.markup.placeholders import stand_in
+from jaxmt.text.raw.tokenizing import Tokenizer
+from jaxmt.text.vocabulary import Vocabulary
+
+ENGLISH = Tokenizer("en")
+stand_in = ENGLISH.markup.stand_in
 
 
-def completed(source, words, links):
+def completed(source, words, links, known=()):
     """The decoder's words with the source's placeholders. Each word is a phrase of its own."""
     text, count = Corpus.from_lines([" ".join(words)]), len(words)
     links, segments = (
@@ -32,7 +39,9 @@ def completed(source, words, links):
         links,
         segments,
     )
-    found = with_all_placeholders(found, Corpus.from_lines([source]))
+    found = mended(
+        found, Sentences.of(Corpus.from_lines([source]), written=[ENGLISH.segment(source)]), Vocabulary(known)
+    )
     result, origins = found.text().words(0), {j: i for i, j in found.links[0].tolist()}
     if count:
         assert [n for _, _, start, end in found.segments[0].tolist() for n in range(start, end)] == list(
@@ -73,11 +82,50 @@ def test_any_output_gets_each_placeholder_once():
         assert [word for word in result if word.isalpha()] == [word for word in words if word.isalpha()]
 
 
+@pytest.mark.parametrize(
+    ("source", "words", "links", "expected"),
+    [
+        ("a ( b c ) d", "A ( C B D", "0-0 1-1 2-3 3-2 5-4", "A ( C B ) D"),
+        ("a ( b ) c", "A B C", "0-0 2-1 4-2", "A ( B ) C"),
+        ("a ( b ) c", "A ) B ( C", "0-0 3-1 2-2 1-3 4-4", "A ( B ) C"),
+        ('a " b " c', "A B 」 C", "0-0 2-1 3-2 4-3", "A 「 B 」 C"),
+        ("a 「 b 」", "A B", "0-0 2-1", 'A " B "'),
+        ("a b", "A ( B", "0-0 1-2", "A B"),
+        ("1 ) a", "1 ) A", "0-0 1-1 2-2", "1 ) A"),
+        ("a b", "A ' B ( C )", "0-0 1-2", "A ' B ( C )"),
+    ],
+)
+def test_brackets_match_as_in_the_source(source, words, links, expected):
+    links = [tuple(map(int, link.split("-"))) for link in links.split()]
+    assert completed(source, words.split(), links) == expected.split()
+
+
+def test_any_output_has_matching_brackets():
+    generator = random.Random(0)
+
+    def nested(depth):
+        pair = generator.choice(["()", "[]", "「」", '""'][: 3 + (depth == 2)])
+        inner = [
+            generator.choice("ab") if generator.random() < 0.6 or not depth else nested(depth - 1)
+            for _ in "ab"
+        ]
+        return " ".join([pair[0], *inner[: generator.randint(0, 2)], pair[1]])
+
+    for _ in range(1000):
+        source = " ".join(["a", *(nested(2) for _ in range(generator.randint(0, 2)))])
+        words = generator.choices([*"AABB()[]「」", '"'], k=generator.randint(0, 8))
+        links = {(generator.randrange(len(source.split())), j) for j in range(len(words))}
+        result = completed(source, words, sorted(links), "「」")
+        pairs, loose = brackets_of(result)
+        assert loose == [] and len(pairs) >= len(brackets_of(source.split()).pairs), (source, words, result)
+        assert list(filter(str.isalpha, result)) == list(filter(str.isalpha, words))
+
+
 def test_training_links_placeholders_by_their_spelling():
     sides = ["a", "%1$s of %2$s `x`", "{a} {b}"], ["x", "`y` %2$s no %1$s", "{c}"]
     bitext = Bitext(*map(Corpus.from_lines, sides))
     aligned = Links.from_lists([[(0, 0)], [(0, 1), (1, 2), (1, 3), (2, 3)], [(0, 0)]])
-    assert overruled(aligned, placeholder_links(bitext), bitext).text_lines() == [
+    assert overruled(aligned, placeholder_links(bitext, stand_in), bitext).text_lines() == [
         "0-0",
         "0-3 1-2 2-1 3-0",
         "0-0",

@@ -1,0 +1,1 @@
+"""The methods of `--examples`: how a model uses its translation memory."""

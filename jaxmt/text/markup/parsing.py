@@ -1,0 +1,190 @@
+"""Finding the markup of a line, by some syntaxes of the table and any patterns of the user's."""
+
+from collections import Counter
+from collections.abc import Container, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
+from itertools import groupby
+
+import regex
+
+from jaxmt.errors import InputError
+from jaxmt.text.markup.codes import Code, Finder, Found, Message, Role, codes_in, marked, partners
+from jaxmt.text.markup.printf import NEXT_ARGUMENT
+from jaxmt.text.markup.syntaxes import BASIC, OF_SOME_CORPORA, PATH, SYNTAXES, VARIABLE, Syntax
+from jaxmt.text.markup.tags import xml_tags
+
+_NEXT_ARGUMENT = regex.compile(NEXT_ARGUMENT)
+
+
+def placeholder(text: str, stand_in: str) -> Code:
+    is_ordered = stand_in in (VARIABLE, PATH) and _NEXT_ARGUMENT.search(text) is not None
+    return Code(text, Role.WORD, is_ordered=is_ordered, stand_in=stand_in)
+
+
+@lru_cache(256)
+def _compiled(*patterns: str) -> regex.Pattern:
+    return regex.compile("(?V1)" + ("|".join(filter(None, patterns)) or "(?!)"))
+
+
+class _Scanner:
+    """Searches for several syntaxes in one pass, so that a match hides what is inside it."""
+
+    def __init__(self, syntaxes: Sequence[tuple[str, Syntax]]) -> None:
+        self._syntaxes = {f"s{number}": entry for number, entry in enumerate(syntaxes)}
+
+    def _pattern(self, syntaxes: Sequence[Syntax]) -> regex.Pattern:
+        return _compiled(
+            *(
+                f"(?P<{group}>{'|'.join(filter(None, (own.token, own.closes, own.opens, own.alone)))})"
+                for group, (_, own) in self._syntaxes.items()
+                if own in syntaxes
+            )
+        )
+
+    @cached_property
+    def _patterns(self) -> tuple[regex.Pattern, regex.Pattern]:
+        """For all syntaxes, and for those whose tags need no partner."""
+        syntaxes = [own for _, own in self._syntaxes.values()]
+        return self._pattern(syntaxes), self._pattern([own for own in syntaxes if not own.needs_partner])
+
+    def __call__(self, line: str) -> list[Found]:
+        found = list(self._scanned(line, ()))
+        if unpaired := _unpaired(found):
+            # What they hid may be markup.
+            found = list(self._scanned(line, unpaired))
+            unpaired = _unpaired(found)
+        return [each for each, _ in found if each[0] not in unpaired]
+
+    def _scanned(self, line: str, plain: Container[int]) -> Iterator[tuple[Found, bool]]:
+        """Yield the codes, and whether each needs a partner. None that does starts at a `plain` place."""
+        at, opened, last_opening = 0, Counter[str](), ("", 0)
+        while first := self._patterns[0].search(line, at):
+            found = self._patterns[1].match(line, first.start()) if first.start() in plain else first
+            at = found.end() if found else first.start() + 1
+            if not found:
+                continue
+            groups = found.groupdict()
+            name, syntax = next(own for group, own in self._syntaxes.items() if groups.get(group))
+            code: Code | None
+            if syntax.read:
+                code = syntax.read(found)
+            elif syntax.token:
+                code = placeholder(found[0], syntax.stand_in)
+            else:
+                name = f"{name} {groups.get('name') or ''}"
+                opens, closes = (
+                    _compiled(own).match(line, found.start()) for own in (syntax.opens, syntax.closes)
+                )
+                if closes and (not opens or (opened[name] and last_opening != (name, found.start()))):
+                    role, opened[name] = Role.CLOSES, max(opened[name] - 1, 0)
+                elif opens:
+                    role, opened[name], last_opening = Role.OPENS, opened[name] + 1, (name, at)
+                else:
+                    role = Role.ALONE
+                code = Code(found[0], role, name, syntax.is_block)
+            if code:
+                yield (found.start(), at, code), syntax.needs_partner
+
+
+def _unpaired(found: Sequence[tuple[Found, bool]]) -> set[int]:
+    """The starts of the tags that need a partner and lack one, or of all those if they break another pair."""
+    needy = {number: start for number, ((start, *_), needs_partner) in enumerate(found) if needs_partner}
+    if not needy:
+        return set()
+    paired = partners([code for (*_, code), _ in found]).keys()
+    is_harmless = len(paired - needy) >= len(partners([code for (*_, code), needs in found if not needs]))
+    return {start for number, start in needy.items() if number not in paired or not is_harmless}
+
+
+class Markup:
+    """Some syntaxes of the table, by their names, and `patterns` for further variables."""
+
+    def __init__(self, names: Sequence[str] | None = None, patterns: Sequence[str] = ()) -> None:
+        names = [name for name in SYNTAXES if name not in OF_SOME_CORPORA] if names is None else names
+        for name in set(names) - SYNTAXES.keys():
+            raise InputError(f"The folder's syntax {name!r} is from a later jaxmt. Upgrade to that.")
+        syntaxes = {name: syntax for name, syntax in SYNTAXES.items() if name in names}
+        self.names, self.patterns = tuple(syntaxes), tuple(patterns)
+        self._syntaxes, self._own = list(syntaxes.values()), list(map(_checked, patterns))
+        self._finders: list[tuple[regex.Pattern, Finder]] = [
+            (own, partial(_variables, own)) for own in self._own
+        ]
+        for find, run in groupby(syntaxes.items(), lambda entry: entry[1].find):
+            entries = list(run)
+            self._finders.append((_compiled(*(own.sign for _, own in entries)), find or _Scanner(entries)))
+        self._sign = _compiled(*(own.sign for own in self._syntaxes), "(?s:.)" * bool(patterns))
+        self.stand_in = lru_cache(1 << 16)(self._stand_in)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Markup, (self.names, self.patterns)
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    def with_syntax(self, name: str) -> "Markup":
+        return Markup([*self.names, name], self.patterns)
+
+    def parse(self, message: Message) -> Message:
+        """The message with its markup as codes. What looks like a tag within a code span stays there."""
+        if not any(isinstance(part, str) and self._sign.search(part) for part in message):
+            return message
+        found = self._parsed(message)
+        if "xml" not in self.names or not (loose := _loose_tags(found)):
+            return found
+        # A stray backtick may have swallowed one tag of a pair.
+        tags_first = self.parse_between(marked(message, xml_tags))
+        return tags_first if _loose_tags(tags_first) < loose else found
+
+    def parse_between(self, message: Message) -> Message:
+        """The same for each text of a message by itself, so that no new code takes in an old one."""
+        return [
+            own for part in message for own in (self._parsed([part]) if isinstance(part, str) else [part])
+        ]
+
+    def _parsed(self, message: Message) -> Message:
+        for sign, find in self._finders:
+            if any(isinstance(part, str) and sign.search(part) for part in message):
+                message = marked(message, find)
+        return message
+
+    def may_be_in(self, run: str) -> bool:
+        """Whether a line may have markup because of this run between spaces."""
+        if not self._sign.search(run):
+            return False
+        return bool(self._own) or any(
+            _compiled(own.sign).search(run) and (not own.is_local or _compiled(own.token).search(run))
+            for own in self._syntaxes
+        )
+
+    def _stand_in(self, token: str) -> str | None:
+        """The model's word for a placeholder, and `None` for any other token."""
+        if any(own.fullmatch(token) for own in self._own):
+            return VARIABLE
+        syntaxes = self._syntaxes if self._sign.search(token) else []
+        fitting = (own for own in syntaxes if own.token and _compiled(own.sign).search(token))
+        return next((own.stand_in or None for own in fitting if _compiled(own.token).fullmatch(token)), None)
+
+
+def _checked(pattern: str) -> regex.Pattern:
+    try:
+        compiled = regex.compile(pattern)
+    except regex.error as error:
+        raise InputError(f"The placeholder {pattern!r} is no regular expression: {error}. Mend it.") from None
+    if compiled.fullmatch(""):
+        raise InputError(f"The placeholder {pattern!r} matches an empty text. Let it need a character.")
+    return compiled
+
+
+def _variables(pattern: regex.Pattern, line: str) -> Iterator[Found]:
+    for found in pattern.finditer(line):
+        if text := found[0].strip():
+            start = found.start() + found[0].index(text)
+            yield start, start + len(text), placeholder(text, VARIABLE)
+
+
+def _loose_tags(message: Message) -> int:
+    tags = [code for code in codes_in(message) if code.role in (Role.OPENS, Role.CLOSES)]
+    return len(tags) - len(partners(tags))
+
+
+DEFAULT_MARKUP, BASIC_MARKUP, NO_MARKUP = Markup(), Markup(BASIC), Markup(())
