@@ -10,17 +10,17 @@ import pytest
 import jaxmt
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.markup.tags import TAG
-from tests.text.markup.generated import assert_markup_survives, pairs
+from tests.text.markup.generated import FURTHER_PLACEHOLDERS, MARKS, assert_markup_survives, pairs
 
 pytestmark = pytest.mark.slow
-TRAINING, UNSEEN = pairs(2, 600), pairs(3, 40)
+TRAINING, UNSEEN = (pairs(*own, FURTHER_PLACEHOLDERS, marks=MARKS) for own in [(2, 600), (3, 40)])
 
 
 def trained(folder, **config):
     files = {"source": folder / "train.en", "target": folder / "train.eo"}
     write_lines(files["source"], (pair.source for pair in TRAINING))
     write_lines(files["target"], (pair.target for pair in TRAINING))
-    jaxmt.train({"corpus": files, "lm": {"classes": []}, **config}, folder / "model")
+    jaxmt.train({"corpus": files, **config}, folder / "model")
     return folder / "model"
 
 
@@ -72,8 +72,9 @@ def test_through_localization_files(cli, model, is_xliff):
 
 
 def test_through_projection():
-    found = jaxmt.Projector().tags([pair.source for pair in TRAINING], [pair.plain for pair in TRAINING])
-    for pair, line in zip(TRAINING, found, strict=True):
+    lines = pairs(2, 600)
+    found = jaxmt.Projector().tags([pair.source for pair in lines], [pair.plain for pair in lines])
+    for pair, line in zip(lines, found, strict=True):
         assert_markup_survives(pair, line)
         assert TAG.sub("", line) == pair.plain
-    assert sum(line == pair.target for pair, line in zip(TRAINING, found, strict=True)) > 0.95 * len(TRAINING)
+    assert sum(line == pair.target for pair, line in zip(lines, found, strict=True)) > 0.95 * len(lines)

@@ -177,7 +177,7 @@ XLIFF_1 = """<?xml version="1.0"?>
   </trans-unit>
   <trans-unit id="7"><source>key door</source>
     <seg-source><mrk mtype="seg" mid="1">key</mrk> <mrk mtype="seg" mid="2">door</mrk></seg-source>
-    <target⟦→ REVIEW⟧><mrk mtype="seg" mid="1">clave</mrk> <mrk mtype="seg" mid="2"⟦/→>puerta</mrk⟧></target>⟦→
+    <target⟦→ REVIEW⟧><mrk mtype="seg" mid="1">cla</mrk> <mrk mtype="seg" mid="2"⟦/→>puerta</mrk⟧></target>⟦→
     NOTE⟧
   </trans-unit>
 </body></file></xliff>""".replace(

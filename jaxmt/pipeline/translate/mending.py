@@ -185,7 +185,7 @@ def _with_brackets(row: _Row, source: Segment, replaced: Container[int], known: 
         {origins.get(place) for pair in theirs for place in pair},
         {origins.get(j): j for j in stray},
     )
-    lacking = sorted((pair for pair in pairs if kept.isdisjoint(pair)), key=halves.keys().isdisjoint)
+    lacking = sorted(pairs, key=lambda pair: (not kept.isdisjoint(pair), halves.keys().isdisjoint(pair)))
     # Marks stand at whole numbers, and gaps halfway between them.
     spans: list[tuple[float, float, str]] = [(start, end, row.words[start]) for start, end in theirs]
     edges = []

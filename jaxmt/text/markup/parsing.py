@@ -1,8 +1,9 @@
 """Finding the markup of a line, by some syntaxes of the table and any patterns of the user's."""
 
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
-from functools import cached_property, lru_cache, partial
+from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
+from heapq import heappop, heappush
 from itertools import groupby
 
 import regex
@@ -27,63 +28,67 @@ def _compiled(*patterns: str) -> regex.Pattern:
 
 
 class _Scanner:
-    """Searches for several syntaxes in one pass, so that a match hides what is inside it."""
+    """Searches for several syntaxes from left to right, so that a match hides what is inside it."""
 
     def __init__(self, syntaxes: Sequence[tuple[str, Syntax]]) -> None:
-        self._syntaxes = {f"s{number}": entry for number, entry in enumerate(syntaxes)}
-
-    def _pattern(self, syntaxes: Sequence[Syntax]) -> regex.Pattern:
-        return _compiled(
-            *(
-                f"(?P<{group}>{'|'.join(filter(None, (own.token, own.closes, own.opens, own.alone)))})"
-                for group, (_, own) in self._syntaxes.items()
-                if own in syntaxes
-            )
-        )
-
-    @cached_property
-    def _patterns(self) -> tuple[regex.Pattern, regex.Pattern]:
-        """For all syntaxes, and for those whose tags need no partner."""
-        syntaxes = [own for _, own in self._syntaxes.values()]
-        return self._pattern(syntaxes), self._pattern([own for own in syntaxes if not own.needs_partner])
+        self._signs = [(_compiled(syntax.sign), name, syntax) for name, syntax in syntaxes]
 
     def __call__(self, line: str) -> list[Found]:
-        found = list(self._scanned(line, ()))
+        syntaxes = [(name, syntax) for sign, name, syntax in self._signs if sign.search(line)]
+        found = list(_codes(_matches(line, syntaxes, ())))
         if unpaired := _unpaired(found):
             # What they hid may be markup.
-            found = list(self._scanned(line, unpaired))
+            found = list(_codes(_matches(line, syntaxes, unpaired)))
             unpaired = _unpaired(found)
         return [each for each, _ in found if each[0] not in unpaired]
 
-    def _scanned(self, line: str, plain: Container[int]) -> Iterator[tuple[Found, bool]]:
-        """Yield the codes, and whether each needs a partner. None that does starts at a `plain` place."""
-        at, opened, last_opening = 0, Counter[str](), ("", 0)
-        while first := self._patterns[0].search(line, at):
-            found = self._patterns[1].match(line, first.start()) if first.start() in plain else first
-            at = found.end() if found else first.start() + 1
-            if not found:
-                continue
-            groups = found.groupdict()
-            name, syntax = next(own for group, own in self._syntaxes.items() if groups.get(group))
-            code: Code | None
-            if syntax.read:
-                code = syntax.read(found)
-            elif syntax.token:
-                code = placeholder(found[0], syntax.stand_in)
-            else:
-                name = f"{name} {groups.get('name') or ''}"
-                opens, closes = (
-                    _compiled(own).match(line, found.start()) for own in (syntax.opens, syntax.closes)
-                )
-                if closes and (not opens or (opened[name] and last_opening != (name, found.start()))):
-                    role, opened[name] = Role.CLOSES, max(opened[name] - 1, 0)
-                elif opens:
-                    role, opened[name], last_opening = Role.OPENS, opened[name] + 1, (name, at)
-                else:
-                    role = Role.ALONE
-                code = Code(found[0], role, name, syntax.is_block)
-            if code:
-                yield (found.start(), at, code), syntax.needs_partner
+
+_Match = tuple[regex.Match, str, Syntax]
+
+
+def _matches(line: str, syntaxes: Sequence[tuple[str, Syntax]], plain: Container[int]) -> Iterator[_Match]:
+    """No tag that needs a partner starts at a `plain` place."""
+    patterns = [_compiled(own.token, own.closes, own.opens, own.alone) for _, own in syntaxes]
+    ahead: list[tuple[int, int, regex.Match]] = []
+
+    def search(number: int, start: int) -> None:
+        if found := patterns[number].search(line, start):
+            heappush(ahead, (found.start(), number, found))
+
+    for number in range(len(syntaxes)):
+        search(number, 0)
+    done = 0
+    while ahead:
+        start, number, found = heappop(ahead)
+        name, syntax = syntaxes[number]
+        if start >= done and not (syntax.needs_partner and start in plain):
+            yield found, name, syntax
+            done = found.end()
+        search(number, max(done, start + 1))
+
+
+def _codes(matches: Iterable[_Match]) -> Iterator[tuple[Found, bool]]:
+    """Yield the codes, and whether each needs a partner."""
+    opened, last_opening = Counter[str](), ("", 0)
+    for found, name, syntax in matches:
+        (start, end), code = found.span(), None
+        if syntax.read:
+            code = syntax.read(found)
+        elif syntax.token:
+            code = placeholder(found[0], syntax.stand_in)
+        else:
+            name, role = f"{name} {found.groupdict().get('name') or ''}", Role.ALONE
+            opens, closes = (
+                _compiled(own).match(found.string, start) for own in (syntax.opens, syntax.closes)
+            )
+            # A mark that can do both closes, unless it follows its like.
+            if closes and (not opens or (opened[name] and last_opening != (name, start))):
+                role, opened[name] = Role.CLOSES, max(opened[name] - 1, 0)
+            elif opens:
+                role, opened[name], last_opening = Role.OPENS, opened[name] + 1, (name, end)
+            code = Code(found[0], role, name, syntax.is_block)
+        if code:
+            yield (start, end, code), syntax.needs_partner
 
 
 def _unpaired(found: Sequence[tuple[Found, bool]]) -> set[int]:
@@ -112,7 +117,9 @@ class Markup:
         for find, run in groupby(syntaxes.items(), lambda entry: entry[1].find):
             entries = list(run)
             self._finders.append((_compiled(*(own.sign for _, own in entries)), find or _Scanner(entries)))
-        self._sign = _compiled(*(own.sign for own in self._syntaxes), "(?s:.)" * bool(patterns))
+        anything = "(?s:.)" * bool(patterns)
+        self._sign = _compiled(*(own.sign for own in self._syntaxes), anything)
+        self._reaching = _compiled(*(own.sign for own in self._syntaxes if not own.is_local), anything)
         self.stand_in = lru_cache(1 << 16)(self._stand_in)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -149,12 +156,11 @@ class Markup:
 
     def may_be_in(self, run: str) -> bool:
         """Whether a line may have markup because of this run between spaces."""
-        if not self._sign.search(run):
-            return False
-        return bool(self._own) or any(
-            _compiled(own.sign).search(run) and (not own.is_local or _compiled(own.token).search(run))
-            for own in self._syntaxes
-        )
+        return bool(self._sign.search(run) and (self._reaching.search(run) or self._local(run)))
+
+    def _local(self, run: str) -> bool:
+        local = (own for own in self._syntaxes if own.is_local)
+        return any(_compiled(own.sign).search(run) and _compiled(own.token).search(run) for own in local)
 
     def _stand_in(self, token: str) -> str | None:
         """The model's word for a placeholder, and `None` for any other token."""

@@ -101,8 +101,7 @@ _USFM_PARAGRAPH = (
     r"|pm[ocr]?|mi|nb|cls|b|q[rcamd]?|lh|lim?|lf|lit|tr|t[hc]r?|esbe?)\d?)(?: |$)"
     r"|\\(?:qt\d?|ts|zaln|k)(?:-[se])?\s*(?:\|[^\\]*+)?\\\*"
 )
-# A word that touches a marker is no path with a backslash.
-_BEFORE_USFM = rf"(?<![\w.])[\w.]++(?={_USFM_TEXT}[ *]|{_USFM_NOTE}[ *]|{_USFM_PARAGRAPH})(*SKIP)(*FAIL)"
+_BEFORE_USFM = rf"(?<![\w.])[\w.]++(?={_USFM_TEXT}[ *]|{_USFM_NOTE}[ *]|{_USFM_PARAGRAPH})"
 _USFM_END = r"(?:\|[^\\|]*+)?{}\*".format
 _HEBREW = r"(?:[\p{Hebrew}--[׳״־׃]]++)"
 _HEBREW_WORD = (
@@ -114,7 +113,9 @@ _HEBREW_WORD = (
 # Of the matches that start first, the earliest entry's wins.
 SYNTAXES = {
     "icu": Syntax(r"\{", find=icu_codes),
-    "usfm": Syntax(r"\\", opens=f"{_USFM_TEXT} |{_BEFORE_USFM}", closes=_USFM_END(_USFM_TEXT)),
+    "usfm": Syntax(r"\\", opens=f"{_USFM_TEXT} ", closes=_USFM_END(_USFM_TEXT)),
+    # A word that touches a marker is no path with a backslash.
+    "usfm-words": Syntax(r"\\", alone=_BEFORE_USFM, read=lambda _: None),
     "usfm-blocks": Syntax(
         r"\\",
         opens=f"{_USFM_NOTE} (?:[-+?] )?",

@@ -6,6 +6,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
+import regex
 
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.markup.entities import ENTITY
@@ -18,6 +19,7 @@ from jaxmt.text.vocabulary import Vocabulary
 Links = Sequence[tuple[int, int]]
 
 _LONGEST_UNIT = 3
+_INNER_CAPITAL = regex.compile(r"\p{L}\p{Lu}")
 
 
 def _letters(token: str) -> str:
@@ -125,7 +127,7 @@ class SourceCase:
         tokens = self._tokens
         for source, target in links:
             token = tokens[source]
-            if token[1:] != token[1:].lower() and token.lower() == words[target].lower():
+            if token.lower() == words[target].lower() and _INNER_CAPITAL.search(token):
                 yield target, token
             elif source and len(token) <= _LONGEST_UNIT and token.lower() == words[target].lower() != "i":
                 before = tokens[source - 1]

@@ -1,9 +1,12 @@
 """Seeded sentence pairs with markup, in English and a made-up language that puts adjectives last."""
 
 import random
+import re
 from collections import Counter
 from typing import NamedTuple
 from xml.etree import ElementTree
+
+from jaxmt.text.markup.brackets import brackets_of
 
 NOUNS = dict(
     zip(
@@ -19,6 +22,15 @@ PLACEHOLDERS = [
     *("%1$s", "%2$d", "%(name)s", "{file}", "{0:>4}", "%{user}", "${HOME}", "{{ count }}", "%3", "%5.2f"),
     *("``a  b``", ":func:`Open`", "`ls`", "/usr/Bin", r"C:\Data\a.txt", "https://a.org/B?c=1", "👍🏽", "🇩🇪"),
 ]
+FURTHER_PLACEHOLDERS = [*PLACEHOLDERS, "%#@things@", ":owner", "--force"]
+# Markdown, USFM and brackets, each with what it is in a text without tags.
+MARKS = [
+    ("**", "**", "", ""),
+    ("[", "](a.md#b)", "", ""),
+    ("\\wj ", "\\wj*", "", ""),
+    ("(", ")", "(", ")"),
+    ('"', '"', '"', '"'),
+]
 TAGS = ["b", "i", 'a href="x.html?a=1&amp;b=2"', "g id='7'", "ph", "x:Mrk"]
 EMPTY_TAGS = ["<br/>", '<x id="3"/>', "<!-- note -->", "<u></u>"]
 
@@ -32,7 +44,7 @@ class Pair(NamedTuple):
     placeholders: list[str]
 
 
-def pairs(seed, count, placeholders=PLACEHOLDERS, has_empty_tags=True):
+def pairs(seed, count, placeholders=PLACEHOLDERS, has_empty_tags=True, marks=()):
     generator = random.Random(seed)
 
     def joined(parts, gap=" "):
@@ -42,6 +54,10 @@ def pairs(seed, count, placeholders=PLACEHOLDERS, has_empty_tags=True):
         while generator.random() < 0.25:
             tag = generator.choice(TAGS)
             part = (*(f"<{tag}>{side}</{tag.split()[0]}>" for side in part[:2]), part[2])
+        if marks and generator.random() < 0.2:
+            opening, closing, *in_plain = generator.choice(marks)
+            if opening not in part[0]:
+                part = (*(opening + side + closing for side in part[:2]), part[2].join(in_plain))
         return part
 
     def word(words):
@@ -88,5 +104,7 @@ def outline(line):
 
 def assert_markup_survives(pair, translation):
     assert outline(translation) == outline(pair.source), translation
-    for text in [*PLACEHOLDERS, *EMPTY_TAGS[:3]]:
+    for text in [*FURTHER_PLACEHOLDERS, *EMPTY_TAGS[:3], *(mark for own in MARKS[:3] for mark in own[:2])]:
         assert translation.count(text) == pair.source.count(text), (text, translation)
+    marks, theirs = (re.sub(r"<[^<>]*>|[^()\"]", "", line) for line in (pair.source, translation))
+    assert len(theirs) >= len(marks) and brackets_of(theirs).loose == [], translation
