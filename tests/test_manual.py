@@ -11,6 +11,9 @@ import jaxmt_kernels
 from jaxmt.pipeline.train.demo import _phrasebook
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
+from jaxmt.text.markup import parsing
+from jaxmt.text.markup.syntaxes import Syntax
+from jaxmt.text.raw.tokenizing import Tokenizer
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,6 +49,13 @@ def test_the_python_page(own_files):
     exec(code("docs/python.md", "python"), names)
     assert (2, 3) in names["found"].links and "taxi" in names["each"].text and names["match"].distance
     assert all("<svg" in names[result]._repr_html_() for result in ("found", "each", "match"))
+
+
+def test_adding_a_syntax(monkeypatch):
+    monkeypatch.setattr(parsing, "SYNTAXES", dict(parsing.SYNTAXES))
+    names = {"SYNTAXES": parsing.SYNTAXES, "Syntax": Syntax, "Markup": parsing.Markup, "Tokenizer": Tokenizer}
+    exec(code("docs/architecture.md", "py"), names)
+    assert names["line"].tags[0].partner == 1
 
 
 @pytest.mark.slow

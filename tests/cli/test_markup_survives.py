@@ -13,7 +13,8 @@ from jaxmt.text.markup.tags import TAG
 from tests.text.markup.generated import FURTHER_PLACEHOLDERS, MARKS, assert_markup_survives, pairs
 
 pytestmark = pytest.mark.slow
-TRAINING, UNSEEN = (pairs(*own, FURTHER_PLACEHOLDERS, marks=MARKS) for own in [(2, 600), (3, 40)])
+TRAINING = pairs(2, 600, FURTHER_PLACEHOLDERS, marks=MARKS[:3])
+UNSEEN = pairs(3, 40, FURTHER_PLACEHOLDERS, marks=MARKS)
 
 
 def trained(folder, **config):

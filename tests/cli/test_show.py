@@ -110,7 +110,7 @@ def test_matches_come_from_files_or_a_saved_memory(cli, files):
     ("arguments", "stdin", "message"),
     [
         ("", "", "Give one thing to show"),
-        ("es", "", "Give one thing to show"),
+        ("es", "", "line 1: expected a group"),
         ("es en -i links", "", "Give one thing to show"),
         ("es en -k 2", "", "-k is for matches"),
         ("es en --examples adapt", "", "--examples is for translations"),

@@ -26,7 +26,7 @@ class ExampleIndex:
         self, bitext: Bitext, classes: dict[str, str] | None = None, journal: Journal | None = None
     ) -> None:
         self.source, self.target = GrowingText(bitext.source), GrowingText(bitext.target)
-        self.classes, self.journal = classes, journal
+        self.classes, self.journal, self.finds_empty_lines = classes, journal, True
         self._class_numbers: dict[str, int] = {}
         self._class_of_word = np.zeros(0, np.int32)
         self._shards: list[Shard] = []
@@ -163,8 +163,11 @@ class ExampleIndex:
             while shards and len(shards[-1].examples) < 2 * (size - first):
                 first = int(shards.pop().rows[0])
             examples, rows = self.source.rows_from(first), np.arange(first, size)
+            is_kept = (self.target.lengths_from(first) > 0) | (
+                self.finds_empty_lines & (examples.lengths == 0)
+            )
             # A pair without a translation is no example, unless the memory is one of sources alone.
-            if self.target.vocabulary and not (is_kept := self.target.lengths_from(first) > 0).all():
+            if self.target.vocabulary and not is_kept.all():
                 examples, rows = examples.take(np.flatnonzero(is_kept)), rows[is_kept]
             shards += [Shard(examples, rows)] if len(rows) else []
             self._indexed = size

@@ -65,6 +65,7 @@ class MemoryStore:
             log.warning("No word of the memory's source side has a class. Are the classes of its language?")
         names = None if classes is None else {word: str(name) for word, name in classes.items()}
         self.index = ExampleIndex(bitext, names)
+        self.index.finds_empty_lines = self.preparation.source.tokenized
         self._folder: OpenFolder | None = None
         self._codes: Codes = {}
         self._raw: WordsOnly | None = None

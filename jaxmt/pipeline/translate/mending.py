@@ -18,7 +18,7 @@ from jaxmt.projection.evidence import WordPairs
 from jaxmt.text.markup.brackets import bracket_kind, brackets_of, opens, other_half
 from jaxmt.text.markup.codes import Code
 from jaxmt.text.markup.normalizing import plain
-from jaxmt.text.markup.segments import Segment
+from jaxmt.text.markup.segments import Segment, Span
 from jaxmt.text.markup.syntaxes import STAND_INS
 from jaxmt.text.vocabulary import Vocabulary
 
@@ -179,7 +179,9 @@ def _with_brackets(row: _Row, source: Segment, replaced: Container[int], known: 
     stray = [
         j for j in stray if j in origins or bracket_kind(row.words[j]) not in map(bracket_kind, unexplained)
     ]
-    if not stray and len(theirs) >= len(pairs):
+    misplaced = [pair for pair in theirs if _is_misplaced(pair, origins, pairs, row.links)]
+    theirs = [pair for pair in theirs if pair not in misplaced]
+    if not stray and not misplaced and len(theirs) >= len(pairs):
         return row
     kept, halves = (
         {origins.get(place) for pair in theirs for place in pair},
@@ -207,7 +209,17 @@ def _with_brackets(row: _Row, source: Segment, replaced: Container[int], known: 
         edges.append(
             ((end, 1, -end, last) if start == end else (end, 0, -start, last), other_half(mark), last)
         )
-    return _edited(row, stray, [(key[0], mark, origin) for key, mark, origin in sorted(edges)])
+    removed = {*stray, *(place for pair in misplaced for place in pair)}
+    return _edited(row, removed, [(key[0], mark, origin) for key, mark, origin in sorted(edges)])
+
+
+def _is_misplaced(
+    pair: Span, origins: Mapping[int, int], in_source: Sequence[Span], links: list[list[int]]
+) -> bool:
+    """Whether a pair holds nothing of what its source's words became."""
+    first, last = source = origins.get(pair[0], -1), origins.get(pair[1], -1)
+    inside = [j for i, j in links if first < i < last] if source in in_source else []
+    return bool(inside) and not any(pair[0] < place < pair[1] for place in inside)
 
 
 def _widened(start: int, end: int, spans: Sequence[tuple[float, float, str]]) -> tuple[int, int]:
