@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from jaxmt.cli.common.running import new_app, run
+from jaxmt.cli.common.running import Command, new_app, run
 from jaxmt.cli.common.shared_flags import with_shared_flags
 from jaxmt.cli.common.short_process import short_process
 from jaxmt.errors import InputError
@@ -18,7 +18,7 @@ app = new_app()
 _NULL_SHARE = 0.08
 
 
-@app.command(no_args_is_help=True)
+@app.command(cls=Command, no_args_is_help=True)
 @partial(with_shared_flags, groups=["encoding", "device", "memory"])
 @short_process()
 def fast_align(

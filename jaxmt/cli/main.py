@@ -9,7 +9,7 @@ import typer
 from jaxmt.cli import compare, evaluate, match, profile, show, symmetrize
 from jaxmt.cli.common.lmplz_flags import LmplzCommand
 from jaxmt.cli.common.moses_flags import with_plain_flags
-from jaxmt.cli.common.running import new_app, run
+from jaxmt.cli.common.running import Command, new_app, run
 from jaxmt.cli.common.shared_flags import with_shared_flags
 from jaxmt.cli.corpora import align, align_sentences, clean, lm, project
 from jaxmt.cli.models import compile, decode, demo, export, train, tune
@@ -18,25 +18,25 @@ from jaxmt.runtime.progress import show_messages
 app = new_app()
 _COMMANDS: list[tuple[Callable[..., None], str]] = [
     (demo.demo, "device"),
-    (train.train, "encoding device memory timings"),
-    (tune.tune, "encoding device memory timings"),
-    (decode.decode, "encoding device timings"),
+    (train.train, "encoding header device memory timings"),
+    (tune.tune, "encoding header device memory timings"),
+    (decode.decode, "encoding header device timings"),
     (evaluate.evaluate, "encoding"),
     (compare.compare, "encoding"),
-    (align.align, "encoding device hosts memory timings"),
+    (align.align, "encoding header device hosts memory timings"),
     (align_sentences.align_sentences, "encoding device memory timings"),
-    (clean.clean, "encoding device memory timings"),
-    (project.project, "encoding device memory timings"),
+    (clean.clean, "encoding header device memory timings"),
+    (project.project, "encoding header labels device memory timings"),
     (symmetrize.symmetrize, "encoding"),
-    (match.match, "encoding device"),
-    (show.show, "encoding device"),
+    (match.match, "encoding header device"),
+    (show.show, "encoding header device"),
     (profile.profile, "encoding device"),
     (compile.compile_kernels, "encoding device"),
     (lm.lm, "encoding memory"),
     (export.export, "encoding"),
 ]
 for command, flags in _COMMANDS:
-    name, kind = command.__module__.rpartition(".")[2], LmplzCommand if command is lm.lm else None
+    name, kind = command.__module__.rpartition(".")[2], LmplzCommand if command is lm.lm else Command
     app.command(name.replace("_", "-"), cls=kind)(with_shared_flags(command, flags.split()))
 
 

@@ -67,6 +67,12 @@ def match(
         Pair, Option(metavar="SOURCE TARGET", help="Add these pairs first. In DIR, they stay for good.")
     ] = None,
     add_file: Annotated[Path | None, Option(metavar="FILE", help="The same for one file of pairs.")] = None,
+    remove: Annotated[
+        Pair, Option(metavar="SOURCE TARGET", help="Withdraw these added pairs from DIR.")
+    ] = None,
+    remove_file: Annotated[
+        Path | None, Option(metavar="FILE", help="The same for one file of pairs.")
+    ] = None,
     save: Annotated[Path | None, Option(metavar="DIR", help="Save the memory in this folder.")] = None,
 ) -> None:
     """Find the nearest examples in a translation memory."""
@@ -77,8 +83,10 @@ def match(
     folder = None if first_file else place
     if folder and raw is False:
         raise InputError("A folder keeps its own way of matching. Leave out --no-raw, or give --memory FILE.")
-    if add and add_file:
-        raise InputError("Give either --add or --add-file.")
+    if (add and add_file) or (remove and remove_file):
+        raise InputError("Give either --add or --add-file, and either --remove or --remove-file.")
+    if (remove or remove_file) and not folder:
+        raise InputError("Only a folder has added pairs to remove. Give it in place of --memory.")
     if (classes or tagged) and cost != "class" and not save:
         raise InputError("Word classes only count under --cost class. Add that, or leave them out.")
     if (add or add_file) and first_file and not save and source is None:
@@ -97,7 +105,10 @@ def match(
     if save:
         check_replaceable(save, KIND)
     tags = read_word_classes(classes, tagged)
-    added = list(zip(*(side.lines() for side in Bitext.read(*add).sides), strict=True)) if add else None
+    added, removed = (
+        list(zip(*(side.lines() for side in Bitext.read(*files).sides), strict=True)) if files else None
+        for files in (add, remove)
+    )
     with open_output(output) as stream:
         if first_file:
             memory = MemoryStore.from_files(
@@ -107,13 +118,17 @@ def match(
             memory = MemoryStore.load(str(folder), classes=tags, raw=bool(raw))
         if add_file:
             added = memory.read_pairs(add_file, (source_lang, target_lang))
+        if remove_file:
+            removed = memory.read_pairs(remove_file, (source_lang, target_lang))
+        if removed is not None:
+            memory.remove_pairs(removed)
         if save:
             if cost == "class":
                 memory.match([""], cost="class")  # Induces the classes, so that they are saved.
             memory.save(save)
         if added is not None:
             memory.add_pairs(added)
-        if kept_in := save or (added is not None and folder):
+        if kept_in := save or ((added, removed) != (None, None) and folder):
             log.info(f"{kept_in} holds {len(memory):,} pairs")
         if source or not kept_in:
             search = {

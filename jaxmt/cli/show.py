@@ -115,9 +115,9 @@ def show(
 
             figures = path_figures(groups, paths, languages)
         elif subject == "Alignments":
+            from jaxmt.pairs.joined_pairs import read_joined
             from jaxmt.pipeline.show.showing import alignment_figures
             from jaxmt.text.bitext import Bitext
-            from jaxmt.text.pairs.joined_pairs import read_joined
 
             bitext = Bitext.read(paths[0], paths[1]) if paths else read_joined(str(source), languages)
             figures = alignment_figures(bitext, chosen if lines else None, links, load, gold)

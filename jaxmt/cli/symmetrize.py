@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from jaxmt.align.choices import Heuristic
-from jaxmt.cli.common.running import new_app, run
+from jaxmt.cli.common.running import Command, new_app, run
 from jaxmt.cli.common.shared_flags import with_shared_flags
 from jaxmt.errors import InputError
 
@@ -80,5 +80,5 @@ def symmetrize(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     app = new_app()
-    app.command(no_args_is_help=True)(with_shared_flags(symmetrize, ["encoding"]))
+    app.command(cls=Command, no_args_is_help=True)(with_shared_flags(symmetrize, ["encoding"]))
     run(app, "jaxmt-atools", sys.argv[1:] if arguments is None else arguments)

@@ -11,6 +11,7 @@ from jaxmt.pictures.figures import Fact, Figure
 from jaxmt.pictures.lettering import NEW, OLD, escaped, styled, width_of
 from jaxmt.pictures.pages import figure_html, page
 from jaxmt.pictures.svg import GREEN, GREY, INK, RED, SIZE, Drawing, element, stacked, text
+from jaxmt.runtime.terminal import for_colours
 
 _COLOURS = {OLD: RED, NEW: GREEN}
 _LINE, _LABEL_ROOM, _TEXT_ROOM = 22, 90, 800
@@ -23,7 +24,7 @@ def write_figures(figures: Iterable[Figure], title: str, form: str, output: Text
     elif form == "svg":
         output.write(stacked(map(_drawing, figures), 28).svg(title) + "\n")
     else:
-        console = Console(file=output, soft_wrap=True, highlight=False)
+        console = Console(file=for_colours(output), soft_wrap=True, highlight=False)
         for figure in figures:
             lines = [styled(figure.title, "bold"), *map(_fact_line, figure.facts)]
             lines += figure.picture.lines(console.width) if figure.picture else []

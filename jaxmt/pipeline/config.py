@@ -21,12 +21,12 @@ from jaxmt.decode.settings import SearchSettings
 from jaxmt.ebmt.settings import ExampleSettings
 from jaxmt.errors import InputError
 from jaxmt.lm.settings import LmSettings
+from jaxmt.pairs.headings import Columns, parse_columns
 from jaxmt.pipeline.files import File
 from jaxmt.pipeline.validation import validated
 from jaxmt.rules.settings import PhraseSettings, RuleSettings
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.reader import display_name, read_lines
-from jaxmt.text.pairs.headings import Columns, parse_columns
 from jaxmt.tune.settings import TuneSettings
 
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
@@ -58,6 +58,7 @@ class CorpusConfig(_Pairs):
     source: Files | None = Field(default=None, validate_default=True)
     target: Files | None = Field(default=None, validate_default=True)
     columns: Annotated[Columns, BeforeValidator(parse_columns)] | None = None
+    header: bool | None = None
     skip_broken: bool = False
     clean: bool = False
     links: File | None = None

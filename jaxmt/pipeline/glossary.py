@@ -8,12 +8,12 @@ from typing import NamedTuple
 from jaxmt.decode.guidance import Sentences, Spelling
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.xml_input import GivenPhrase
+from jaxmt.pairs.terms import read_terms
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.reader import display_name
 from jaxmt.text.markup.codes import Role
 from jaxmt.text.markup.normalizing import plain
-from jaxmt.text.pairs.terms import read_terms
 from jaxmt.text.raw.casing import lowercased
 from jaxmt.text.raw.preparation import Preparation
 

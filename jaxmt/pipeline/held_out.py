@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmt.errors import InputError
+from jaxmt.pairs.joined_pairs import JoinedFile, bitext_of
 from jaxmt.pipeline.config import HeldOut
 from jaxmt.pipeline.files import given_name, local_path
 from jaxmt.runtime.storage import Arrays
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import require_equal_lengths
-from jaxmt.text.pairs.joined_pairs import JoinedFile, bitext_of
 from jaxmt.text.raw.preparation import Preparation
 
 

@@ -1,13 +1,10 @@
 """Spans that are written as a label for each token: `B-PER I-PER O`."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from jaxmt.text.files.conll import CHUNK_LABEL, OUTSIDE
 from jaxmt.text.markup.segments import Span
-
-OUTSIDE = "O"
-_CHUNK_LABEL = re.compile(r"[BIESLU](?:[-_].+)?")
 
 
 class Scheme(NamedTuple):
@@ -20,7 +17,7 @@ class Scheme(NamedTuple):
 def scheme_of(labels: Iterable[str]) -> Scheme | None:
     """IOB, IOBES or BILOU, and `None` for labels of another sort. IOB1 comes out as IOB2."""
     chunked = set(labels) - {OUTSIDE}
-    if not all(map(_CHUNK_LABEL.fullmatch, chunked)):
+    if not all(map(CHUNK_LABEL.fullmatch, chunked)):
         return None
     letters = {label[0] for label in chunked}
     return Scheme("E", "S") if letters & {*"ES"} else Scheme("L", "U") if letters & {*"LU"} else Scheme()

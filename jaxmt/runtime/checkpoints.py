@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.resources import temp_folder, temporary_sibling
+from jaxmt.runtime.resources import temp_folder
 from jaxmt.runtime.sources import source_digest
-from jaxmt.runtime.storage import Stored, load_folder, save_folder
+from jaxmt.runtime.storage import MANIFEST, Stored, folder_kind, load_folder, save_folder
 
 _KIND, _EARLIER = "checkpoint", "earlier checkpoints"
 _KEPT_SECONDS = 14 * 24 * 3600
@@ -95,6 +95,8 @@ class Checkpoint:
         if self._path:
             try:
                 self._path.parent.mkdir(mode=0o700, exist_ok=True)
+                if self._path.exists() and not folder_kind(self._path):
+                    _remove(self._path)
                 earlier = [path.name for path in _used or () if path.exists()]
                 save_folder(self._path, _KIND, Stored(stored.settings | {_EARLIER: earlier}, stored.arrays))
             except FileNotFoundError:
@@ -124,11 +126,10 @@ def unfinished_folder() -> Path:
 
 
 def _remove(path: Path) -> None:
-    """At once, so that no half of it is ever found, and with what a kill has left of an earlier save."""
+    """Without its manifest, no half of it is ever found."""
     with suppress(OSError):
-        path.rename(temporary_sibling(path))
-    for folder in path.parent.glob(f".{path.name}.*"):
-        shutil.rmtree(folder, ignore_errors=True)
+        (path / MANIFEST).unlink()
+    shutil.rmtree(path, ignore_errors=True)
 
 
 def _clean_up(used: set[Path]) -> None:

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import NamedTuple
 
+from jaxmt.runtime.terminal import printable
+
 log = logging.getLogger("jaxmt")
 
 _SECONDS_BETWEEN_LINES = 15.0
@@ -20,7 +22,7 @@ class _StandardErrorHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
 _handler = _StandardErrorHandler()
@@ -112,7 +114,7 @@ def _bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]
     _bar_is_live = True
     try:
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
-            task = bars.add_task(escape(description), total=total)
+            task = bars.add_task(escape(printable(description)), total=total)
             yield lambda done: bars.advance(task, done)
     finally:
         _bar_is_live = False

@@ -5,7 +5,6 @@ import functools
 import mmap
 import os
 import re
-import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -103,8 +102,3 @@ def host_memory() -> int:
     with suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     return min([*sizes, *memory_limits()], default=_ASSUMED_BYTES)
-
-
-def temporary_sibling(path: Path) -> Path:
-    """An unused name in the same folder, from where a rename is atomic."""
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")

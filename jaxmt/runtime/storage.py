@@ -3,22 +3,31 @@
 import hashlib
 import json
 import os
-import shutil
-import sys
+import tempfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from jaxmt.errors import InputError
 from jaxmt.runtime.kernel_cache.caches import cache_folder
-from jaxmt.runtime.resources import PathLike, release_pages, temporary_sibling
+from jaxmt.runtime.replacing import (
+    current_file,
+    has_files,
+    layers,
+    locked,
+    naming_full_disks,
+    replacing,
+    settle,
+)
+from jaxmt.runtime.resources import PathLike, release_pages
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
@@ -61,11 +70,16 @@ class OpenFolder:
     @classmethod
     def of(cls, path: PathLike, kind: str) -> "OpenFolder":
         folder = Path(path).resolve()
-        with _locked(folder.parent, exclusive=False):
-            manifest = _checked_manifest(path, kind)
+        if layers(folder):
+            with locked(folder, exclusive=True):
+                settle(folder)
+        with locked(folder, exclusive=False):
+            manifest, own_layers = _checked_manifest(path, kind), layers(Path(path))
             checksums = manifest["array_crc32"]
             arrays = {
-                name: _checked_array(Path(path) / f"{name}.npy", size, checksums.get(name))
+                name: _checked_array(
+                    current_file(Path(path), f"{name}.npy", own_layers), size, checksums.get(name)
+                )
                 for name, size in manifest["array_bytes"].items()
             }
         return cls(os.fspath(path), folder, manifest, arrays)
@@ -77,7 +91,7 @@ class OpenFolder:
         return self.name
 
     def is_unchanged(self) -> bool:
-        return _digest(_read_manifest(self.path)) == _digest(self.manifest)
+        return _digest(manifest_of(self.path)) == _digest(self.manifest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self.is_unchanged():
@@ -100,34 +114,57 @@ def _digest(manifest: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
 
 
+def manifest_of(path: PathLike) -> dict[str, Any]:
+    """What a folder's manifest says now, or nothing if the folder is not ours."""
+    with locked(Path(path), exclusive=False):
+        return _read_manifest(Path(path))
+
+
 def folder_kind(path: PathLike) -> str | None:
     """What a folder holds, if it is ours."""
-    return (path.manifest if isinstance(path, OpenFolder) else _read_manifest(Path(path))).get("kind")
+    return (path.manifest if isinstance(path, OpenFolder) else manifest_of(path)).get("kind")
 
 
 def check_replaceable(path: PathLike, kind: str) -> None:
     """Refuse, before any work is done, a destination that `save_folder` would not write."""
     folder = Path(path).resolve()
-    with _locked(folder.parent, exclusive=False):
-        is_taken = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
-        found = folder_kind(folder)
+    with locked(folder, exclusive=False):
+        is_taken = folder.exists() and (not folder.is_dir() or has_files(folder))
+        found = _read_manifest(folder).get("kind")
     if is_taken and found != kind:
         what = f"holds a jaxmt {found}, not a {kind}" if found else f"exists and is not a jaxmt {kind}"
         raise InputError(f"{path} {what}, so it is left alone. Choose a new or empty folder.")
-    parent = next(parent for parent in folder.parents if parent.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(f"{path} cannot be written: {parent} is not a writable folder. Choose another.")
+    nearest = next(own for own in (folder, *folder.parents) if own.exists())
+    try:
+        with (
+            naming_full_disks(nearest),
+            tempfile.TemporaryFile(dir=nearest, suffix=".partial", buffering=0) as file,
+        ):
+            file.write(b"?")
+    except OSError:
+        raise InputError(
+            f"{path} cannot be written: {nearest} is not a writable folder. Choose another."
+        ) from None
 
 
 def save_folder(path: PathLike, kind: str, stored: Stored) -> None:
-    """Write a folder. Files that the user has put into an earlier one are kept."""
+    """Write a folder. Files that the user has put into an earlier one are kept, and so are added pairs."""
     check_replaceable(path, kind)
-    with _replacing(Path(path).resolve()) as folder:
+    final = Path(path).resolve()
+
+    def old_arrays() -> list[str]:
+        return [f"{name}.npy" for name in _read_manifest(final).get("array_bytes", ())]
+
+    with replacing(final, old_arrays) as folder, naming_full_disks(final):
         sizes, checksums = {}, {}
         for name, array in stored.arrays.items():
             file = folder / f"{name}.npy"
             file.parent.mkdir(parents=True, exist_ok=True)
-            np.save(file, array, allow_pickle=False)
+            with file.open("wb") as stream:
+                # NumPy's own writing to a file loses the reason of a failure.
+                np.lib.format.write_array(
+                    SimpleNamespace(write=stream.write), np.asanyarray(array), allow_pickle=False
+                )
             sizes[name], checksums[name] = file.stat().st_size, _checksum(array)
             release_pages(array)
         manifest = {"format": "jaxmt", "version": FORMAT_VERSION, "kind": kind}
@@ -194,7 +231,7 @@ def _checked_manifest(path: PathLike, kind: str) -> dict[str, Any]:
 
 def _manifest_values(folder: Path) -> dict[str, Any]:
     try:
-        values = json.loads((folder / MANIFEST).read_bytes())
+        values = json.loads(current_file(folder, MANIFEST, layers(folder)).read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
     return values if isinstance(values, dict) and values.get("format") == "jaxmt" else {}
@@ -205,56 +242,3 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     values: dict[str, Any] = {"array_crc32": {}} | _manifest_values(folder)
     fields = {"version": int, "kind": str, "settings": dict, "array_bytes": dict, "array_crc32": dict}
     return values if all(isinstance(values.get(key), kind) for key, kind in fields.items()) else {}
-
-
-@contextmanager
-def _replacing(final: Path) -> Iterator[Path]:
-    new, old = temporary_sibling(final), temporary_sibling(final)
-    new.mkdir(parents=True)
-    try:
-        yield new
-        with _locked(final.parent, exclusive=True):
-            _swap(final, new, old)
-        shutil.rmtree(old, ignore_errors=True)
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-
-
-def _swap(final: Path, new: Path, old: Path) -> None:
-    if not final.exists():
-        new.rename(final)
-        return
-    _carry_over_foreign_files(final, new)
-    is_working_folder = final == Path.cwd()
-    try:
-        final.rename(old)
-        new.rename(final)
-    finally:
-        if not final.exists():
-            old.rename(final)
-    if is_working_folder:
-        os.chdir(final)
-
-
-@contextmanager
-def _locked(folder: Path, exclusive: bool) -> Iterator[None]:
-    """Keeps other runs from a swap that is half done. Where the system has no such locks, there is none."""
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                descriptor = os.open(folder, os.O_RDONLY)
-                stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
-        yield
-
-
-def _carry_over_foreign_files(old: Path, new: Path) -> None:
-    ours = {MANIFEST, *(f"{name}.npy" for name in _read_manifest(old).get("array_bytes", ()))}
-    for file in old.rglob("*"):
-        relative = file.relative_to(old)
-        if relative.as_posix() not in ours and (file.is_symlink() or not file.is_dir()):
-            (new / relative).parent.mkdir(parents=True, exist_ok=True)
-            if not os.path.lexists(new / relative):
-                shutil.copy2(file, new / relative, follow_symlinks=False)

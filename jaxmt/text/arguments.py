@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike
-from jaxmt.text.files.reader import composed
+from jaxmt.text.files.reader import composed, require_equal_lengths
 
 
 def given_text(value: object, name: str) -> str:
@@ -40,6 +40,12 @@ def given_texts(values: Any, name: str, *, tokens: bool = False) -> Iterator[str
         raise InputError(f"`{name}` is {_described(values)}, not a list of strings. {cure}")
     names = (f"Sentence {number} of `{name}`" for number in count(1))
     return map(_of_tokens if tokens else given_text, values, names)
+
+
+def given_pairs(sources: Any, targets: Any) -> list[tuple[str, str]]:
+    left, right = list(given_texts(sources, "sources")), list(given_texts(targets, "targets"))
+    require_equal_lengths(("The source", len(left)), ("the target", len(right)))
+    return list(zip(left, right, strict=True))
 
 
 def given_path(value: object, name: str) -> PathLike:

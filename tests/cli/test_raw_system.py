@@ -7,13 +7,13 @@ import shutil
 import pytest
 
 import jaxmt
+from jaxmt.catalogs.tmx import tmx_lines
 from jaxmt.evaluate.metrics import score_translations
+from jaxmt.pairs.joined_pairs import joined_blocks
 from jaxmt.pipeline.train.demo import _phrasebook
 from jaxmt.runtime.storage import load_folder
-from jaxmt.text.catalogs.tmx import tmx_lines
 from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
-from jaxmt.text.pairs.joined_pairs import joined_blocks
 
 
 def written(line):

@@ -21,6 +21,7 @@ from jaxmt.lm.arpa import arpa_lines, read_arpa
 from jaxmt.lm.feature import LmFeature
 from jaxmt.lm.kneser_ney import estimate
 from jaxmt.lm.model import LanguageModel
+from jaxmt.pairs.joined_pairs import read_joined
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.moses.export import export_moses
 from jaxmt.pipeline.moses.models import load_moses
@@ -29,7 +30,6 @@ from jaxmt.text.files.reader import read_lines
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
-from jaxmt.text.pairs.joined_pairs import read_joined
 from jaxmt.text.raw.stems import read_stems
 from jaxmt.text.trees import MAX_DEPTH, Trees
 from jaxmt.text.vocabulary import Vocabulary

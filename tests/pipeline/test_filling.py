@@ -14,13 +14,13 @@ import duckdb
 import pytest
 
 import jaxmt
-from jaxmt.text.catalogs.messages import Translators, translated_messages
-from jaxmt.text.catalogs.po import PoCatalog
-from jaxmt.text.catalogs.xliff_filling import XliffCatalog
+from jaxmt.catalogs.messages import Translators, translated_messages
+from jaxmt.catalogs.po import PoCatalog
+from jaxmt.catalogs.xliff_filling import XliffCatalog
+from jaxmt.pairs.joined_pairs import JoinedFile
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.markup.parsing import DEFAULT_MARKUP, NO_MARKUP
-from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 WORDS = {
     "red": "roja",

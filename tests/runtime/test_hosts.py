@@ -13,13 +13,13 @@ from itertools import chain
 
 import pytest
 
+from jaxmt.pairs.corpus_files import CorpusFiles
 from jaxmt.pipeline.align import reading
 from jaxmt.runtime.parallel import hosts
 from jaxmt.runtime.threads import one_thing_at_a_time
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.writer import write_lines
 from jaxmt.text.numbering import Numbering
-from jaxmt.text.pairs.corpus_files import CorpusFiles
 
 # With its devices named, JAX looks for no cluster.
 ALONE = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_LOCAL_DEVICE_IDS": "0"}

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 from jaxmt import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
+from jaxmt.pairs.headings import parse_columns
+from jaxmt.pairs.pair_writers import Pair, pair_output
 from jaxmt.pipeline.align.reading import TextReader
 from jaxmt.pipeline.config import load_config
 from jaxmt.pipeline.train.training_text import read_training_text
 from jaxmt.runtime.resources import limited
-from jaxmt.text.pairs.corpus_files import CorpusFiles
-from jaxmt.text.pairs.headings import parse_columns
-from jaxmt.text.pairs.pair_writers import Pair, pair_output
 from jaxmt.text.stored_text import StoredLines
 
 

@@ -8,8 +8,8 @@ import duckdb
 import pytest
 
 from jaxmt import InputError, TranslationMemory
+from jaxmt.pairs.joined_pairs import JoinedFile
 from jaxmt.text.files import reader
-from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 ANY = None, None
 PAIRS = [("the key", "la llave"), ("my room", "mi habitación")]

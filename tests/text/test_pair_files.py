@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 from jaxmt import InputError, TranslationMemory
-from jaxmt.text.catalogs.tmx import tmx_lines
+from jaxmt.catalogs.tmx import tmx_lines
+from jaxmt.pairs.joined_pairs import JoinedFile, joined_blocks
 from jaxmt.text.files import reader
 from jaxmt.text.files.writer import write_lines
-from jaxmt.text.pairs.joined_pairs import JoinedFile, joined_blocks
 
 AWKWARD = [
     "|||",

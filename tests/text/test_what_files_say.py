@@ -5,9 +5,9 @@ import re
 import pytest
 
 import jaxmt
+from jaxmt.pairs.joined_pairs import JoinedFile
+from jaxmt.pairs.terms import read_terms
 from jaxmt.text.files.languages import known_language, language_code, plural_forms, serves, standard_tag
-from jaxmt.text.pairs.joined_pairs import JoinedFile
-from jaxmt.text.pairs.terms import read_terms
 from tests.pipeline.test_filling import filled, header
 
 

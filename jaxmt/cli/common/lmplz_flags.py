@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from typer.core import TyperCommand
-
+from jaxmt.cli.common.running import Command
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import LEAST_BYTES, host_memory
 
@@ -33,7 +32,7 @@ _REFUSED = {
 }
 
 
-class LmplzCommand(TyperCommand):
+class LmplzCommand(Command):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, _plain_flags(args))
 

@@ -13,6 +13,7 @@ from typer import Option
 
 from jaxmt.runtime.progress import recording
 from jaxmt.runtime.resources import limited, parse_size
+from jaxmt.text.files.guesses import Told, telling
 
 
 @contextmanager
@@ -26,6 +27,31 @@ def _encoding(
             from jaxmt.text.files.reader import assume_encoding
 
             stack.enter_context(assume_encoding(encoding))
+        yield
+
+
+@contextmanager
+def _header(
+    header: Annotated[
+        bool | None,
+        Option("--header/--no-header", help="Whether a table's first row is one. The default is a guess."),
+    ] = None,
+) -> Iterator[None]:
+    with telling(Told(has_header=header)):
+        yield
+
+
+@contextmanager
+def _labels(
+    comments: Annotated[
+        bool | None,
+        Option("--comments/--no-comments", help="Whether CoNLL lines that start with # are comments."),
+    ] = None,
+    offsets: Annotated[
+        Literal["characters", "utf-16"] | None, Option(help="What spans count. The default is characters.")
+    ] = None,
+) -> Iterator[None]:
+    with telling(Told(has_comments=comments, offsets=offsets)):
         yield
 
 
@@ -95,6 +121,8 @@ def _timings(
 _GROUPS: dict[str, Callable[..., AbstractContextManager]] = {
     "timings": _timings,
     "encoding": _encoding,
+    "header": _header,
+    "labels": _labels,
     "memory": _memory,
     "hosts": _hosts,
     "device": _device,

@@ -125,6 +125,8 @@ def align(
     """Link the words of sentence pairs."""
     from jaxmt.align.corpus_links import CorpusAligner
     from jaxmt.align.rehearsal import usual_rehearsal
+    from jaxmt.pairs.corpus_files import CorpusFiles
+    from jaxmt.pairs.headings import parse_columns
     from jaxmt.pipeline.align.engine import KIND, KnownFiles
     from jaxmt.pipeline.align.fitting_sides import warn_if_swapped
     from jaxmt.pipeline.align.writing import AlignmentWriter
@@ -134,8 +136,6 @@ def align(
     from jaxmt.runtime.progress import progress, quietly
     from jaxmt.runtime.storage import check_replaceable
     from jaxmt.text.bitext import PairLimits
-    from jaxmt.text.pairs.corpus_files import CorpusFiles
-    from jaxmt.text.pairs.headings import parse_columns
 
     training = given(
         model=model,

@@ -40,10 +40,10 @@ def align_sentences(
 ) -> None:
     """Pair the sentences of documents and their translations."""
     from jaxmt.formats.sentence_groups import group_line
+    from jaxmt.pairs.document_files import DocumentFiles
+    from jaxmt.pairs.pair_writers import Pair, pair_output
     from jaxmt.pipeline.corpus.documents import aligned_documents
     from jaxmt.text.files.writer import open_output, write_lines
-    from jaxmt.text.pairs.document_files import DocumentFiles
-    from jaxmt.text.pairs.pair_writers import Pair, pair_output
 
     files = DocumentFiles.find(source, target, (source_lang, target_lang))
     outputs = outputs or [os.devnull if groups == "-" else "-"]

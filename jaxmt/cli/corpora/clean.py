@@ -48,11 +48,11 @@ def clean(
     skip_broken: SkipBroken = False,
 ) -> None:
     """Drop mismatched, partial, swapped and untranslated pairs, and those in other languages."""
+    from jaxmt.pairs.corpus_files import CorpusFiles
+    from jaxmt.pairs.headings import parse_columns
+    from jaxmt.pairs.pair_writers import Pair, pair_output
     from jaxmt.pipeline.corpus.cleaning import NoisyCorpus
     from jaxmt.text.files.writer import open_output
-    from jaxmt.text.pairs.corpus_files import CorpusFiles
-    from jaxmt.text.pairs.headings import parse_columns
-    from jaxmt.text.pairs.pair_writers import Pair, pair_output
 
     paths = paths or []
     if len(paths) > 2 or sum(map(bool, (paths, sources or targets, corpus))) != 1:

@@ -143,7 +143,7 @@ def decode(
     from jaxmt.pipeline.moses.models import moses_system
     from jaxmt.pipeline.moses.weights import listed_features, weight_lines, with_weights
     from jaxmt.pipeline.translate.decoding import DecodeOutputs, translate_stream
-    from jaxmt.text.files.writer import open_output
+    from jaxmt.text.files.writer import open_output, write_lines
 
     search = given(
         unknown_words=unknown_words,
@@ -181,7 +181,7 @@ def decode(
         system = with_moses_flags(system, sections).with_search(search).with_glossary(glossary)
         system = with_weights(system, table_weights, lm_weights, distortion_weights, word_weight)
         if run.shows_weights:
-            print(*weight_lines(system, moses), sep="\n")
+            write_lines(None, weight_lines(system, moses))
             return
         outputs = DecodeOutputs(
             # As in Moses, an n-best list on standard output stands in for the translations.

@@ -30,7 +30,7 @@ class ExampleIndex:
         self._class_numbers: dict[str, int] = {}
         self._class_of_word = np.zeros(0, np.int32)
         self._shards: list[Shard] = []
-        self._indexed = 0
+        self._indexed = self.fresh_starts = 0
 
     def matches(self, words: list[list[str]], request: Request) -> list[list[Match]]:
         return self.described(words, self.nearest(words, request), request.cost)
@@ -145,7 +145,17 @@ class ExampleIndex:
 
     def catch_up(self) -> None:
         if self.journal:
-            self.take_in(self.journal.new_pairs())
+            pairs, starts_anew = self.journal.changes()
+            if starts_anew:
+                self.forget_added()
+            self.take_in(pairs)
+
+    def forget_added(self) -> None:
+        self.source.forget_added()
+        self.target.forget_added()
+        self._shards = [shard for shard in self._shards if shard.rows[-1] < len(self.source)]
+        self._indexed = int(self._shards[-1].rows[-1]) + 1 if self._shards else 0
+        self.fresh_starts += 1
 
     def take_in(self, pairs: list[tuple[str, str]]) -> None:
         for source, target in pairs:

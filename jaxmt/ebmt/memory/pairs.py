@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from jaxmt.arrays.ragged import Ragged
+from jaxmt.catalogs.inline_codes import Codes
 from jaxmt.errors import InputError
 from jaxmt.runtime.storage import Arrays, nested, section
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.catalogs.inline_codes import Codes
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.vocabulary import UNKNOWN, Vocabulary
 
@@ -66,6 +66,9 @@ class GrowingText:
             if self._ids.setdefault(word, len(self.vocabulary)) == len(self.vocabulary):
                 self.vocabulary.append(word)
         self._added.append([self._ids[word] for word in words])
+
+    def forget_added(self) -> None:
+        self._added = []
 
     def ids(self, sentences: Iterable[list[str]]) -> Ragged:
         return Ragged.from_lists([[self._ids.get(word, UNKNOWN) for word in words] for words in sentences])

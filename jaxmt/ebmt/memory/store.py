@@ -2,36 +2,35 @@
 
 import json
 import logging
-import secrets
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from jaxmt.catalogs.inline_codes import CodedText, Codes, codes_of
+from jaxmt.catalogs.tmx import tmx_lines
 from jaxmt.ebmt.memory.costs import Cost, Threshold
 from jaxmt.ebmt.memory.index import ExampleIndex
-from jaxmt.ebmt.memory.journal import Pair
+from jaxmt.ebmt.memory.journal import Changes, Journal, Pair
 from jaxmt.ebmt.memory.matches import Match
 from jaxmt.ebmt.memory.nearest.search import Request, Scope
 from jaxmt.ebmt.memory.nearest.trellis import MAX_QUERY_WORDS
 from jaxmt.ebmt.memory.pairs import SECTION, bitext_arrays, codes_arrays, stored_bitext, stored_codes
-from jaxmt.ebmt.memory.written import PreparingJournal, WrittenPairs, prepared_pairs
+from jaxmt.ebmt.memory.written import PreparingJournal, WrittenPairs
 from jaxmt.errors import InputError
+from jaxmt.pairs.joined_pairs import JoinedFile, bitext_of
 from jaxmt.runtime.resources import PathLike
-from jaxmt.runtime.storage import OpenFolder, Stored, folder_kind, load_folder, save_folder
+from jaxmt.runtime.storage import OpenFolder, Stored, folder_kind, load_folder, manifest_of, save_folder
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.catalogs.inline_codes import CodedText, Codes, codes_of
-from jaxmt.text.catalogs.tmx import tmx_lines
 from jaxmt.text.corpus import Corpus, split_tokens, without_line_end
 from jaxmt.text.files.languages import Languages, language_of_file
-from jaxmt.text.files.reader import display_name, require_equal_lengths
+from jaxmt.text.files.reader import display_name
 from jaxmt.text.files.writer import write_lines
-from jaxmt.text.pairs.joined_pairs import JoinedFile, bitext_of
 from jaxmt.text.raw.preparation import Preparation, Side
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 KIND, _MODEL = "memory", "model"
-_CLASSES, _RAW = f"{SECTION}/classes", "raw_matching"
+_CLASSES, _RAW, _JOURNAL = f"{SECTION}/classes", "raw_matching", "additions"
 _FIRST_UNSPACED_LETTER = "\u0e00"
 
 Classes = Mapping[str, str]
@@ -64,7 +63,8 @@ class MemoryStore:
         if classes and words and classes.keys().isdisjoint(words):
             log.warning("No word of the memory's source side has a class. Are the classes of its language?")
         names = None if classes is None else {word: str(name) for word, name in classes.items()}
-        self.index = ExampleIndex(bitext, names)
+        self._base, self.index = bitext, ExampleIndex(bitext, names)
+        self._attach(None)
         self.index.finds_empty_lines = self.preparation.source.tokenized
         self._folder: OpenFolder | None = None
         self._codes: Codes = {}
@@ -74,10 +74,17 @@ class MemoryStore:
         """A pickle refers to the memory's folder, or else has what `save` would write."""
         if self._folder is not None and self._folder.is_unchanged():
             return MemoryStore.load, (self._folder,), {"classes": self.index.classes}
-        return MemoryStore._of, (self._stored(), "The pickle", None)
+        self.index.catch_up()
+        state = {"classes": self.index.classes, "added": self._journal.pairs}
+        return MemoryStore._of, (self._stored(), "The pickle", None), state
 
-    def __setstate__(self, state: dict[str, dict[str, str] | None]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         self.index.classes = state["classes"]
+        self.add_pairs(state.get("added", []))
+
+    def _attach(self, path: Path | None) -> None:
+        """Take the added pairs from this journal, in place of those so far."""
+        self.index.journal = self._journal = PreparingJournal(path, self.preparation, self._remember)
 
     @classmethod
     def of_pairs(
@@ -130,9 +137,7 @@ class MemoryStore:
             memory._codes = codes
         else:
             memory._folder = folder
-        memory.index.journal = PreparingJournal(
-            journal_path(folder, stored), memory.preparation, memory._remember
-        )
+        memory._attach(journal_path(folder, stored))
         return memory
 
     @classmethod
@@ -150,12 +155,9 @@ class MemoryStore:
         return memory
 
     def _stored(self) -> Stored:
-        self.index.catch_up()
-        arrays = {
-            **bitext_arrays(self._searched()),
-            **self.preparation.to_arrays(),
-            **codes_arrays(self._codes),
-        }
+        """Without the added pairs."""
+        codes = {row: own for row, own in self._codes.items() if row < len(self._base)}
+        arrays = {**bitext_arrays(self._base), **self.preparation.to_arrays(), **codes_arrays(codes)}
         if self._written is not None:
             arrays |= self._written.to_arrays()
         if self.index.classes is not None:
@@ -165,13 +167,26 @@ class MemoryStore:
         return Stored(self.preparation.to_settings() | ({_RAW: True} if self._raw else {}), arrays)
 
     def save(self, path: PathLike) -> None:
+        """The folder's own additions stay, and this memory's join them."""
+        self.index.catch_up()
         stored = self._stored()
-        # With a name of its own, the journal of what the folder held before can never count twice.
-        stored.settings["additions"] = f"added-{secrets.token_hex(4)}.jsonl"
+        # The journal of an older folder has a name of its own.
+        stored.settings.update(
+            (key, own) for key, own in manifest_of(path).get("settings", {}).items() if key == _JOURNAL
+        )
         save_folder(path, KIND, stored)
-        for outdated in Path(path).glob(f"added-{'[0-9a-f]' * 8}.jsonl"):
-            outdated.unlink()
-        self.index.journal = PreparingJournal(journal_path(path, stored), self.preparation, self._remember)
+        if (journal := Journal(journal_path(path, stored))).path != self._journal.path:
+            theirs, ours = set(journal.changes().pairs), self._journal.pairs
+            if kept := len(theirs.difference(ours)):
+                log.warning(
+                    f"{path} keeps the {kept:,} pair(s) that were added to it. To drop them, delete "
+                    f"{journal.path}."
+                )
+            if missing := [pair for pair in ours if pair not in theirs]:
+                journal.append(missing)
+            self._remember(Changes([], starts_anew=True))
+            self.index.forget_added()
+            self._attach(journal.path)
         self._folder = OpenFolder.of(path, KIND)
 
     def write_tmx(
@@ -202,36 +217,43 @@ class MemoryStore:
         self.index.catch_up()
         return len(self.index.source)
 
-    def add(self, sources: Iterable[str], targets: Iterable[str]) -> None:
-        left, right = (list(map(without_line_end, side, count(1))) for side in (sources, targets))
-        require_equal_lengths(("The source", len(left)), ("the target", len(right)))
-        self.add_pairs(list(zip(left, right, strict=True)))
-
     def read_pairs(self, path: PathLike, languages: Languages) -> list[Pair]:
         """A file's pairs for `add_pairs`, by default in the memory's languages."""
         own = self.preparation.languages
         wanted = languages[0] or own[0], languages[1] or own[1]
-        blocks = JoinedFile(path, wanted, keeps_tags=not self.preparation.source.tokenized)
+        blocks = JoinedFile(path, wanted, keeps_tags=not self.preparation.source.tokenized, usual=wanted)
         return [pair for block in blocks for pair in zip(*block, strict=True)]
 
-    def _remember(self, pairs: list[Pair]) -> None:
+    def _remember(self, changes: Changes) -> None:
         """Keep what the index does not, of the pairs that it is about to take in."""
-        self._codes |= codes_of(pairs, len(self.index.source))
+        if changes.starts_anew:
+            self._codes = {row: own for row, own in self._codes.items() if row < len(self._base)}
+        self._codes |= codes_of(
+            changes.pairs, len(self._base) if changes.starts_anew else len(self.index.source)
+        )
         if self._written is not None:
-            self._written.added += pairs
+            self._written.added[0 if changes.starts_anew else len(self._written.added) :] = changes.pairs
 
     def add_pairs(self, pairs: list[Pair]) -> None:
-        if self.index.journal is None:
-            prepared = prepared_pairs(pairs, self.preparation)
-            self._remember(pairs)
-            self.index.take_in(prepared)
-        elif pairs:
-            folder = self.index.journal.path.parent
-            if journal_path(folder, _open(folder)) != self.index.journal.path:
-                raise InputError(
-                    f"{folder} has been saved anew since it was opened. Load it again, then add."
-                )
-            self.index.journal.append(pairs)
+        if pairs:
+            self._journal.append(pairs)
+
+    def remove_pairs(self, pairs: list[Pair]) -> None:
+        """Withdraw additions, however often they were made. Spaces between words do not count."""
+        self.index.catch_up()
+        added: dict[tuple[tuple[str, ...], ...], list[Pair]] = {}
+        for pair in self._journal.pairs:
+            added.setdefault(tuple(tuple(split_tokens(side)) for side in pair), []).append(pair)
+        found = [added.get(tuple(tuple(split_tokens(side)) for side in pair), []) for pair in pairs]
+        if [] in found:
+            source, target = pairs[found.index([])]
+            raise InputError(
+                f"Pair {found.index([]) + 1}, {source[:40]!r} and {target[:40]!r}, is not among the added "
+                "ones, so nothing is removed. Give both sides as they were added. To drop any other pair, "
+                "build the memory anew."
+            )
+        if pairs:
+            self._journal.remove([pair for own in found for pair in own])
 
     def match(
         self,
@@ -345,5 +367,5 @@ def _open(path: PathLike) -> Stored:
 
 
 def journal_path(folder: PathLike, stored: Stored) -> Path:
-    """The file of a folder's added pairs. A model's has a fixed name, so it outlives retraining."""
-    return Path(folder).resolve() / Path(stored.settings.get("additions", "added.jsonl")).name
+    """The file of a folder's added pairs. It outlives saving, rebuilding and retraining."""
+    return Path(folder).resolve() / Path(stored.settings.get(_JOURNAL, "added.jsonl")).name

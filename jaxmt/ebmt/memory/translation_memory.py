@@ -7,7 +7,7 @@ from jaxmt.ebmt.memory.matches import Match
 from jaxmt.ebmt.memory.store import Classes, MemoryStore
 from jaxmt.runtime.processes import Deferred, refuse_forked_jax
 from jaxmt.runtime.resources import PathLike
-from jaxmt.text.arguments import given_classes, given_path, given_paths, given_texts
+from jaxmt.text.arguments import given_classes, given_pairs, given_path, given_paths, given_texts
 from jaxmt.text.bitext import Bitext
 from jaxmt.text.corpus import Corpus
 
@@ -81,7 +81,10 @@ class TranslationMemory:
         return cls._of(MemoryStore.load(given_path(path, "path"), classes=given_classes(classes)))
 
     def save(self, path: PathLike) -> None:
-        """Write all pairs, and the classes if there are any yet. Later additions go to this folder."""
+        """Write all pairs, and the classes if there are any yet.
+
+        What was added to the folder stays, and later additions go to it.
+        """
         self._store.save(given_path(path, "path"))
 
     def write_tmx(
@@ -95,7 +98,11 @@ class TranslationMemory:
 
     def add(self, sources: str | Iterable[str], targets: str | Iterable[str]) -> None:
         """Add a pair, or many. In a loaded or saved memory, they are on the disk when this returns."""
-        self._store.add(given_texts(sources, "sources"), given_texts(targets, "targets"))
+        self._store.add_pairs(given_pairs(sources, targets))
+
+    def remove(self, sources: str | Iterable[str], targets: str | Iterable[str]) -> None:
+        """Withdraw a pair that was added, or many, for every process."""
+        self._store.remove_pairs(given_pairs(sources, targets))
 
     @overload
     def match(  # type: ignore[overload-overlap]

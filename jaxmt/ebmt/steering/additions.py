@@ -22,6 +22,10 @@ class Additions:
 
     def __init__(self, base: Bitext, journal: Journal | None, align: Align) -> None:
         self.index, self._align = ExampleIndex(base.take(np.zeros(0, np.int64)), journal=journal), align
+        self._start()
+
+    def _start(self) -> None:
+        self._fresh_starts = self.index.fresh_starts
         self._links: list[np.ndarray] = []
         self._ngram_lines: dict[tuple[str, ...], list[int]] = {}
         self._sentence_lines: dict[tuple[str, ...], list[int]] = {}
@@ -32,6 +36,8 @@ class Additions:
     def catch_up(self) -> None:
         """Align and index what any process has added."""
         self.index.catch_up()
+        if self._fresh_starts != self.index.fresh_starts:
+            self._start()
         if not (lines := range(len(self), len(self.index.source))):
             return
         sides = [list(map(side.words, lines)) for side in (self.index.source, self.index.target)]

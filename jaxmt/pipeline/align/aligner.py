@@ -14,6 +14,7 @@ from jaxmt.align.links.decoding import pair_scores
 from jaxmt.align.settings import AlignSettings
 from jaxmt.arrays.ragged import Ragged
 from jaxmt.errors import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
 from jaxmt.pipeline.align.engine import AlignmentEngine, KnownFiles
 from jaxmt.pipeline.align.fitting_sides import warn_if_swapped
 from jaxmt.pipeline.align.outputs import between_pieces
@@ -25,7 +26,6 @@ from jaxmt.text.arguments import given_path, given_paths, given_text, given_text
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.reader import read_lines
-from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.shards import Shards
 
 Sentences = Iterable[str | Sequence[str]]

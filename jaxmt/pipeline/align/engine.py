@@ -13,6 +13,7 @@ from jaxmt.align.settings import ENCODER_KEYS, AlignSettings
 from jaxmt.align.supervised.gold_lines import GoldLines
 from jaxmt.align.trained import TrainedModel
 from jaxmt.errors import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
 from jaxmt.pipeline.align.fitting_sides import prior_counts, warn_if_swapped
 from jaxmt.pipeline.align.reading import AlignerText, TextReader
 from jaxmt.pipeline.align.written_pairs import Syntaxes
@@ -23,7 +24,6 @@ from jaxmt.text.bitext import PairLimits
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.reader import display_name
 from jaxmt.text.gold import Gold
-from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.trees import Trees
 
 KIND = "word aligner"

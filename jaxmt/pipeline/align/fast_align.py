@@ -17,13 +17,13 @@ from jaxmt.align.links.decoding import Decoded
 from jaxmt.align.settings import Recipe
 from jaxmt.align.trained import TrainedModel
 from jaxmt.formats.lexicons import lexicon_lines, read_fast_align_table
+from jaxmt.pairs.joined_pairs import joined_blocks
 from jaxmt.pipeline.align.outputs import AlignmentOutputs
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.writer import open_output
 from jaxmt.text.links import Links
-from jaxmt.text.pairs.joined_pairs import joined_blocks
 from jaxmt.text.shards import Shards
 from jaxmt_kernels.align.lexical import FLOOR
 from jaxmt_kernels.semirings import TINY

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from jaxmt.align.choices import Subwords
 from jaxmt.errors import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
 from jaxmt.pipeline.align.written_pairs import (
     SAMPLE_LINES,
     Syntaxes,
@@ -22,7 +23,6 @@ from jaxmt.text.bitext import Bitext
 from jaxmt.text.files.languages import Languages, first_named
 from jaxmt.text.files.reader import composed, require_equal_lengths
 from jaxmt.text.numbering import Numberer, Numbering
-from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.shards import Shards
 from jaxmt.text.shared_numbering import LINES_A_SHARE, SharedNumbering
 from jaxmt.text.stored_text import StoredLines, StoredText
@@ -75,6 +75,7 @@ class TextReader:
         return self.subwords in ("words", "pieces")
 
     def files(self, corpus: CorpusFiles) -> AlignerText:
+        corpus.usual = self.usual
         if not corpus.pairs:
             # A saved aligner knows better than a file's name.
             corpus.languages = first_named(corpus.languages, self.usual)
@@ -88,6 +89,7 @@ class TextReader:
 
     def arriving(self, corpus: CorpusFiles) -> Iterator[AlignerText]:
         """Yield the pairs of a pipe in blocks, none of which waits for more lines."""
+        corpus.usual = self.usual
         for block in corpus.blocks(keeps_tags=self.is_raw):
             if block[0]:
                 yield replace(self, usual=first_named(corpus.languages, self.usual)).lines(

@@ -7,18 +7,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from jaxmt.catalogs.inline_codes import CodedText, Codes
 from jaxmt.cleaning.cleaner import KEEP, REASONS, verdicts
 from jaxmt.errors import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
+from jaxmt.pairs.headings import parse_columns
+from jaxmt.pairs.pair_writers import Pair
 from jaxmt.pipeline.corpus.words import PlainWords
 from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_texts
-from jaxmt.text.catalogs.inline_codes import CodedText, Codes
 from jaxmt.text.files.reader import require_equal_lengths
-from jaxmt.text.pairs.corpus_files import CorpusFiles
-from jaxmt.text.pairs.headings import parse_columns
-from jaxmt.text.pairs.pair_writers import Pair
 from jaxmt.text.shards import Shards
 from jaxmt.text.stored_text import StoredLines, StoredText
 

@@ -13,6 +13,7 @@ from jaxmt.align.lexicon import SIDES
 from jaxmt.align.settings import AlignSettings
 from jaxmt.arrays.ragged import offsets_of
 from jaxmt.errors import InputError
+from jaxmt.pairs.document_files import DocumentFiles, DocumentPair
 from jaxmt.pipeline.align.engine import AlignmentEngine
 from jaxmt.pipeline.align.fitting_sides import warn_if_swapped
 from jaxmt.pipeline.corpus.words import PlainWords
@@ -25,7 +26,6 @@ from jaxmt.sentences.vectors import word_vectors
 from jaxmt.text.arguments import given_paths, given_texts
 from jaxmt.text.corpus import Corpus, GrowingCorpus
 from jaxmt.text.files.languages import Languages, first_named
-from jaxmt.text.pairs.document_files import DocumentFiles, DocumentPair
 from jaxmt.text.raw.sentences import joined_sentences, split_sentences
 
 log = logging.getLogger(__name__)

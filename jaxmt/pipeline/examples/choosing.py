@@ -4,6 +4,7 @@ import logging
 import pkgutil
 from typing import Any
 
+from jaxmt.ebmt.memory.journal import Journal
 from jaxmt.ebmt.memory.store import journal_path
 from jaxmt.ebmt.settings import ExampleSettings
 from jaxmt.errors import InputError
@@ -51,7 +52,7 @@ def with_examples(
 
 def warn_of_additions(folder: PathLike) -> None:
     """For a model that is used without examples."""
-    if journal_path(folder, Stored({}, {})).exists():
+    if Journal(journal_path(folder, Stored({}, {}))).changes().pairs:
         log.warning(
             f"Pairs have been added to {folder}, and count only with --examples memory. Give that, or "
             "--examples none."

@@ -15,12 +15,12 @@ from jaxmt.ebmt.memory.written import PreparingJournal, prepared_pairs
 from jaxmt.ebmt.proposals import LinkedMemory, Proposer
 from jaxmt.ebmt.weights import DEFAULT_WEIGHTS, PREFERRING_WEIGHTS
 from jaxmt.evaluate.bleu_statistics import References
+from jaxmt.pairs.terms import read_terms
 from jaxmt.pipeline.examples.method import Method, Weights
 from jaxmt.pipeline.held_out import HeldOutText
 from jaxmt.pipeline.model_folder import System
 from jaxmt.runtime.progress import progress
 from jaxmt.text.corpus import split_tokens
-from jaxmt.text.pairs.terms import read_terms
 from jaxmt.text.raw.preparation import Preparation
 from jaxmt.tune.settings import TuneSettings
 

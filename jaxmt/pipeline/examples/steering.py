@@ -2,12 +2,14 @@
 
 import threading
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxmt.decode.guidance import Sentences, Spelling
-from jaxmt.ebmt.memory.journal import Pair
+from jaxmt.ebmt.memory.journal import Changes, Pair
 from jaxmt.ebmt.memory.store import journal_path
+from jaxmt.ebmt.memory.worked_out import WorkedOut
 from jaxmt.ebmt.memory.written import PreparingJournal
 from jaxmt.ebmt.steering.additions import Additions
 from jaxmt.ebmt.steering.features import FEATURES
@@ -32,9 +34,11 @@ class Steering(Method):
     def attached(self, system: System, tuned: Weights | None) -> System:
         self._preparation, self._lock = system.preparation, threading.Lock()
         self._aligner = ModelAligner(section("links", self.stored.arrays), self.bitext, self.links)
-        self._written: list[Pair] = []
         path = journal_path(self.folder, self.stored)
-        self._journal = PreparingJournal(path, self._preparation, self._written.extend)
+        self._journal = PreparingJournal(path, self._preparation, self._notice)
+        self._links = WorkedOut(
+            path, "links", self.stored.settings["stages"], self._preparation.to_settings()
+        )
         self._additions = Additions(self.bitext, self._journal, self._learn)
         self._memory = SteeringMemory(self.bitext, self.links, system.model.table, self.settings.min_match)
         # By a source's written tokens: the added pair, and its target's tokens.
@@ -89,20 +93,42 @@ class Steering(Method):
             return Spelling(tokens, target, is_final=True)
         return Spelling([token * (not sides.target.stand_in(token)) for token in tokens], is_final=True)
 
+    def _notice(self, changes: Changes) -> None:
+        if changes.starts_anew:
+            self._corrections, self._new_words = {}, {}
+
     def _learn(self, added: Bitext) -> Links:
         """The links of the latest additions. Notes how they were written."""
-        links, pairs, sides = self._aligner.links(added), self._written[-len(added) :], self._preparation
+        pairs, side = self._journal.pairs[-len(added) :], self._preparation.target
+        rows = {pair: row for row, pair in enumerate(pairs)}
+        found = self._links.values(
+            pairs, lambda new: self._aligned(new, added.take(np.array([rows[pair] for pair in new])))
+        )
+        is_new = self.bitext.target.vocabulary.ids(added.target.vocabulary.words) < 0
+        for row, (pair, (_, *tokens)) in enumerate(zip(pairs, found, strict=True)):
+            if tokens:
+                self._corrections[tuple(tokens[0])] = pair, tokens[1]
+                for at in np.flatnonzero(is_new[added.target.sentences[row]]).tolist():
+                    word, token = added.target.vocabulary[added.target.sentences[row][at]], tokens[1][at]
+                    # A first word's capital says nothing about the word.
+                    if at == 0 and token.istitle() and not side.tokenized:
+                        self._new_words.setdefault(word, token.lower())
+                    elif not side.stand_in(token):
+                        self._new_words[word] = token
+        return Links.from_lists([list(map(tuple, links)) for links, *_ in found])
+
+    def _aligned(self, pairs: list[Pair], words: Bitext) -> list[list[Any]]:
+        """Each pair's links, and its written tokens unless those are its words."""
+        links, sides = (
+            self._aligner.links(Bitext(*(side.renumbered() for side in words.sides))),
+            self._preparation,
+        )
         if sides.changes_nothing:
-            return links
+            return [[own] for own in links.tolist()]
         lines = zip((sides.source, sides.target), zip(*pairs, strict=True), strict=True)
         tokens = Bitext(*(side.tokens(Corpus.from_blocks([own])) for side, own in lines))
-        for row, pair in enumerate(pairs):
-            words, written = added.target.words(row), tokens.target.words(row)
-            self._corrections[tuple(tokens.source.words(row))] = pair, written
-            for at in np.flatnonzero(self.bitext.target.vocabulary.ids(words) < 0).tolist():
-                # A first word's capital says nothing about the word.
-                if at == 0 and written[0].istitle() and not sides.target.tokenized:
-                    self._new_words.setdefault(words[0], written[0].lower())
-                elif not sides.target.stand_in(written[at]):
-                    self._new_words[words[at]] = written[at]
-        return overruled(links, placeholder_links(tokens, sides.source.stand_in), added)
+        links = overruled(links, placeholder_links(tokens, sides.source.stand_in), words)
+        return [
+            [own, tokens.source.words(row), tokens.target.words(row)]
+            for row, own in enumerate(links.tolist())
+        ]

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any, Literal, NamedTuple, TextIO
 
 from jaxmt.errors import InputError
@@ -44,6 +45,7 @@ class _File(NamedTuple):
     name: str
     lines: list[str]
     ends: list[str]
+    is_array: bool = False
 
     @classmethod
     def read(cls, path: PathLike) -> "_File":
@@ -52,6 +54,21 @@ class _File(NamedTuple):
         *whole, last = "".join(pieces).split("\n")
         ends = [line[len(line.rstrip("\r")) :] + "\n" for line in whole] + ["\n"] * bool(last)
         return cls(name, lines, ends if len(ends) == len(lines) else ["\n"] * len(lines))
+
+    def of_records(self) -> "_File":
+        """A JSON array has a line for each item, and empty lines at the end do not count."""
+        lines = self.lines[
+            : next((at for at in range(len(self.lines), 0, -1) if self.lines[at - 1].strip()), 0)
+        ]
+        if lines and "".join(lines).lstrip().startswith("["):
+            try:
+                return self._replace(lines=list(map(json.dumps, json.loads("\n".join(lines)))), is_array=True)
+            except (ValueError, RecursionError) as error:
+                problem = (
+                    "this JSON array is not well-formed. Export it again, or give a record on each line."
+                )
+                raise InputError.at(self.name, getattr(error, "lineno", 1), problem) from None
+        return self._replace(lines=lines)
 
     @property
     def form(self) -> Form:
@@ -82,13 +99,22 @@ class FileProjection(NamedTuple):
             raise InputError("--tokenized is for CoNLL columns. Leave it out, or add --format conll.")
         if form == "conll":
             return (f"{line}\n" for line in self._columns(source, target))
+        if form == "spans":
+            source, target = source.of_records(), target.of_records() if target.form == "spans" else target
+            # The source's last lines may be empty because their translations are.
+            source.lines.extend(takewhile(lambda line: not line.strip(), target.lines[len(source.lines) :]))
         hint = " For CoNLL columns, add --format conll." * (form == "tags" and "" in source.lines)
         try:
             require_equal_lengths((source.name, len(source.lines)), (target.name, len(target.lines)))
         except InputError as error:
             raise InputError(f"{error}{hint}") from None
         if form == "spans":
-            return (f"{line}\n" for line in self._spans(source, target))
+            lines = list(self._spans(source, target))
+            return (
+                ["[\n", ",\n".join(filter(None, lines)), "\n]\n"]
+                if source.is_array
+                else (f"{line}\n" for line in lines)
+            )
         if source.lines and not any(any(xml_tags(line)) for line in source.lines):
             log.warning(f"{source.name} has no tags. For spans or CoNLL columns, add --format.")
         linker = self._linker(source, target, source.lines, target.lines)
@@ -119,6 +145,12 @@ class FileProjection(NamedTuple):
         if any(record.fields for record in own) and not any(record.key for record in own):
             raise InputError(
                 f"No record of {source.name} has a list named spans, entities or label. Rename the field."
+            )
+        if doubtful := [number for number, record in enumerate(own, 1) if record.seems_in_utf16()]:
+            log.warning(
+                f"{source.name}, line {doubtful[0]}: the spans of this and {len(doubtful) - 1:,} more "
+                "record(s) cut words, but would fit as UTF-16 units. Give --offsets utf-16, or --offsets "
+                "characters."
             )
         sources = [record.text for record in own]
         targets = [record.text for record in records(target)] if target.form == "spans" else target.lines

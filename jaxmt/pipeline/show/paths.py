@@ -6,12 +6,12 @@ from pathlib import Path
 
 from jaxmt.errors import InputError
 from jaxmt.formats.sentence_groups import read_groups
+from jaxmt.pairs.document_files import DocumentFiles
 from jaxmt.pictures.figures import Figure, path_figure
 from jaxmt.pictures.sentence_path import SentencePath
 from jaxmt.text.files.folders import files_in
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.reader import display_name, read_lines
-from jaxmt.text.pairs.document_files import DocumentFiles
 from jaxmt.text.raw.sentences import split_sentences
 
 

@@ -8,23 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.catalogs.inline_codes import Codes
 from jaxmt.ebmt.memory.pairs import bitext_arrays, codes_arrays
 from jaxmt.ebmt.memory.written import WrittenPairs
 from jaxmt.errors import InputError
+from jaxmt.pairs.corpus_files import CorpusFiles
 from jaxmt.pipeline.config import Config, CorpusConfig
 from jaxmt.pipeline.files import given_name, local_path
 from jaxmt.pipeline.finishing import STAGE, Finisher
 from jaxmt.pipeline.stages import Stages
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.catalogs.inline_codes import Codes
 from jaxmt.text.corpus import Corpus
+from jaxmt.text.files.guesses import Told, telling, told
 from jaxmt.text.files.languages import Languages, language_code, standard_tag
 from jaxmt.text.gold import Gold
 from jaxmt.text.links import Links
 from jaxmt.text.markup.codes import codes_in
 from jaxmt.text.markup.parsing import Markup
 from jaxmt.text.markup.placeholder_links import placeholder_links
-from jaxmt.text.pairs.corpus_files import CorpusFiles
 from jaxmt.text.raw.preparation import Preparation, Side
 from jaxmt.text.raw.scripts import check_spaces, language_by_script, word_gap
 from jaxmt.text.raw.stems import read_stems
@@ -110,7 +111,8 @@ def _read(config: Config, codes: Codes) -> tuple[Bitext, list[str], Languages]:
     names = dict(zip([*sources, *targets, *pairs], map(given_name, chain(*given)), strict=True))
     tags = config.source_lang, config.target_lang
     files = CorpusFiles(sources, targets, pairs, tags, corpus.columns, corpus.skip_broken, names)
-    return files.bitext(not config.tokenized, codes), files.side_names, files.languages
+    with telling(Told(has_header=corpus.header if told().has_header is None else None)):
+        return files.bitext(not config.tokenized, codes), files.side_names, files.languages
 
 
 def _cleaned(written: Bitext, codes: Codes, corpus: CorpusConfig) -> tuple[Bitext, Codes]:

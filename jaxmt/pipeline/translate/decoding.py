@@ -10,6 +10,7 @@ from jaxmt.decode.interface import NBest
 from jaxmt.decode.phrase.model import PhraseModel
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.output import Report, segmented
+from jaxmt.pairs.joined_pairs import catalog_format
 from jaxmt.pipeline.examples.choosing import NONE, warn_of_additions, with_examples
 from jaxmt.pipeline.examples.method import Options
 from jaxmt.pipeline.model_folder import System
@@ -17,7 +18,6 @@ from jaxmt.pipeline.translate.engine import TranslationEngine, spaced
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name, line_blocks, read_bytes, text_of
-from jaxmt.text.pairs.joined_pairs import catalog_format
 
 _LINE = "{}\n".format
 

@@ -4,20 +4,20 @@ import logging
 from dataclasses import replace
 from typing import TextIO
 
+from jaxmt.catalogs.entries import Catalog, Suggestion, Untranslated
+from jaxmt.catalogs.messages import Translators, translated_messages
+from jaxmt.catalogs.po import PoCatalog
+from jaxmt.catalogs.xliff_filling import XliffCatalog
 from jaxmt.ebmt.memory.store import MemoryStore
+from jaxmt.pairs.joined_pairs import Format
 from jaxmt.pipeline.model_folder import System
 from jaxmt.pipeline.translate.engine import TranslationEngine
 from jaxmt.runtime.progress import progress
-from jaxmt.text.catalogs.catalogs import Catalog, Suggestion, Untranslated
-from jaxmt.text.catalogs.messages import Translators, translated_messages
-from jaxmt.text.catalogs.po import PoCatalog
-from jaxmt.text.catalogs.xliff_filling import XliffCatalog
 from jaxmt.text.files.languages import serves
 from jaxmt.text.files.reader import text_of
 from jaxmt.text.files.writer import write_bytes
 from jaxmt.text.markup import codes
 from jaxmt.text.markup.parsing import NO_MARKUP
-from jaxmt.text.pairs.joined_pairs import Format
 
 log = logging.getLogger(__name__)
 

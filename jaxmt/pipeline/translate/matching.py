@@ -9,16 +9,17 @@ from rich.console import Console
 
 from jaxmt.ebmt.memory.display import coloured, json_line, table_line
 from jaxmt.ebmt.memory.store import MemoryStore
+from jaxmt.pairs.joined_pairs import catalog_entries, catalog_format
 from jaxmt.runtime.resources import PathLike
+from jaxmt.runtime.terminal import for_colours
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name, line_blocks, read_text
-from jaxmt.text.pairs.joined_pairs import catalog_entries, catalog_format
 
 _CHUNK_QUERIES = 2000
 
 
 def match_stream(memory: MemoryStore, source: PathLike, output: TextIO, as_json: bool, **search: Any) -> None:
     """Lines from a pipe or a terminal are answered as they come. A file is checked in full first."""
-    console = Console(file=output, soft_wrap=True, highlight=False)
+    console = Console(file=for_colours(output), soft_wrap=True, highlight=False)
     shows_colours = not as_json and output.isatty() and not console.no_color and console.color_system
     lines_before = 0
     for block in _queries(source):

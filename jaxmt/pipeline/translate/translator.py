@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping
-from itertools import count
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, overload
 
@@ -16,9 +15,7 @@ from jaxmt.pipeline.translate.opening import NamedFiles, carried, opened, reopen
 from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.resources import PathLike
 from jaxmt.runtime.storage import OpenFolder
-from jaxmt.text.arguments import given_classes, given_path, given_paths, given_texts
-from jaxmt.text.corpus import without_line_end
-from jaxmt.text.files.reader import require_equal_lengths
+from jaxmt.text.arguments import given_classes, given_pairs, given_path, given_paths, given_texts
 
 if TYPE_CHECKING:
     from jaxmt.formats.moses.config.ini import MosesIni
@@ -113,12 +110,7 @@ class Translator:
 
     def add(self, sources: str | Iterable[str], targets: str | Iterable[str]) -> None:
         """Add a pair, or many, to the model's memory in its folder. It shapes the next translation."""
-        left, right = (
-            list(map(without_line_end, given_texts(*side), count(1)))
-            for side in [(sources, "sources"), (targets, "targets")]
-        )
-        require_equal_lengths(("The source", len(left)), ("the target", len(right)))
-        self._engine.system.examples.add(list(zip(left, right, strict=True)))
+        self._engine.system.examples.add(given_pairs(sources, targets))
 
 
 def _given(system: System) -> System:

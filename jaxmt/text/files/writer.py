@@ -1,16 +1,19 @@
 """The one writer of text output: UTF-8 with LF, to standard output or, all or nothing, to a file."""
 
+import errno
 import io
 import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TextIO
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.resources import PathLike, temporary_sibling
+from jaxmt.runtime.replacing import naming_full_disks, partial_sibling
+from jaxmt.runtime.resources import PathLike
+from jaxmt.runtime.terminal import guarded
 from jaxmt.runtime.threads import prefetched
 from jaxmt.text.files.compression import compressing
 from jaxmt.text.files.reader import STANDARD_STREAM, text_of
@@ -26,7 +29,7 @@ def open_output(path: PathLike | None) -> Iterator[TextIO]:
     if path is None or path == STANDARD_STREAM:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-        yield sys.stdout
+        yield guarded(sys.stdout)
         sys.stdout.flush()
         return
     given = Path(path)
@@ -35,25 +38,35 @@ def open_output(path: PathLike | None) -> Iterator[TextIO]:
     # Pipes, devices and open descriptors cannot be replaced, only written to.
     is_stream = given.exists() and (not given.is_file() or given.parent in (Path("/dev"), Path("/dev/fd")))
     final = given if is_stream else given.resolve()
-    written = final if is_stream else temporary_sibling(final)
+    with ExitStack() as stack:
+        try:
+            written = final if is_stream else stack.enter_context(partial_sibling(final, Path.touch))
+            raw = written.open("ab")
+        except OSError as error:
+            raise InputError(
+                f"{path} cannot be written: {error.strerror}. Choose a folder that exists and is writable."
+            ) from None
+        # Inside the partial file's lifetime, while the disk is still full.
+        with naming_full_disks(final.parent):
+            with (
+                raw,
+                io.TextIOWrapper(compressing(raw, given.suffix), encoding="utf-8", newline="\n") as stream,
+            ):
+                yield guarded(stream)
+            if not is_stream:
+                _put_in_place(written, final)
+
+
+def _put_in_place(written: Path, final: Path) -> None:
+    if final.exists():
+        shutil.copymode(final, written)
     try:
-        raw = written.open("ab")
+        os.replace(written, final)
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Choose a folder that exists and is writable."
-        ) from None
-    try:
-        with raw:
-            binary = compressing(raw, given.suffix)
-            with io.TextIOWrapper(binary, encoding="utf-8", newline="\n") as stream:
-                yield stream
-        if not is_stream:
-            if final.exists():
-                shutil.copymode(final, written)
-            os.replace(written, final)
-    finally:
-        if not is_stream:
-            written.unlink(missing_ok=True)
+        if error.errno != errno.EBUSY:
+            raise
+        # A file that is mounted into a container cannot be replaced.
+        shutil.copyfile(written, final)
 
 
 def write_lines(path: PathLike | None, lines: Iterable[str]) -> None:

@@ -114,7 +114,9 @@ class Markup:
         self._finders: list[tuple[regex.Pattern, Finder]] = [
             (own, partial(_variables, own)) for own in self._own
         ]
-        for find, run in groupby(syntaxes.items(), lambda entry: entry[1].find):
+        for (_, _, find), run in groupby(
+            sorted(syntaxes.items(), key=_turn), lambda each: (*_turn(each), each[1].find)
+        ):
             entries = list(run)
             self._finders.append((_compiled(*(own.sign for _, own in entries)), find or _Scanner(entries)))
         anything = "(?s:.)" * bool(patterns)
@@ -169,6 +171,12 @@ class Markup:
         syntaxes = self._syntaxes if self._sign.search(token) else []
         fitting = (own for own in syntaxes if own.token and _compiled(own.sign).search(token))
         return next((own.stand_in or None for own in fitting if _compiled(own.token).fullmatch(token)), None)
+
+
+def _turn(entry: tuple[str, Syntax]) -> tuple[bool, bool]:
+    """Functions search first of all, or last of all."""
+    _, syntax = entry
+    return not syntax.comes_first, bool(syntax.find) != syntax.comes_first
 
 
 def _checked(pattern: str) -> regex.Pattern:

@@ -36,6 +36,8 @@ class Syntax(NamedTuple):
     is_block: bool = False
     # Whether a tag without its partner is ordinary text.
     needs_partner: bool = False
+    # Whether it is found before the others are looked for, and so ends a path or an address that it touches.
+    comes_first: bool = False
     # Whether the patterns never look beyond a space, which makes tokenizing a corpus faster.
     is_local: bool = False
     # Where patterns are not enough: a function that reads a match, or one that searches the line itself.
@@ -101,7 +103,7 @@ _USFM_PARAGRAPH = (
     r"|pm[ocr]?|mi|nb|cls|b|q[rcamd]?|lh|lim?|lf|lit|tr|t[hc]r?|esbe?)\d?)(?: |$)"
     r"|\\(?:qt\d?|ts|zaln|k)(?:-[se])?\s*(?:\|[^\\]*+)?\\\*"
 )
-_BEFORE_USFM = rf"(?<![\w.])[\w.]++(?={_USFM_TEXT}[ *]|{_USFM_NOTE}[ *]|{_USFM_PARAGRAPH})"
+_NO_DRIVE_BEFORE = r"(?=\\)(?<!\b[A-Za-z]:(?:\\\S{0,200})?)"
 _USFM_END = r"(?:\|[^\\|]*+)?{}\*".format
 _HEBREW = r"(?:[\p{Hebrew}--[׳״־׃]]++)"
 _HEBREW_WORD = (
@@ -112,16 +114,17 @@ _HEBREW_WORD = (
 
 # Of the matches that start first, the earliest entry's wins.
 SYNTAXES = {
-    "icu": Syntax(r"\{", find=icu_codes),
-    "usfm": Syntax(r"\\", opens=f"{_USFM_TEXT} ", closes=_USFM_END(_USFM_TEXT)),
-    # A word that touches a marker is no path with a backslash.
-    "usfm-words": Syntax(r"\\", alone=_BEFORE_USFM, read=lambda _: None),
+    "icu": Syntax(r"\{", find=icu_codes, comes_first=True),
+    "usfm": Syntax(
+        r"\\", opens=f"{_NO_DRIVE_BEFORE}{_USFM_TEXT} ", closes=_USFM_END(_USFM_TEXT), comes_first=True
+    ),
     "usfm-blocks": Syntax(
         r"\\",
-        opens=f"{_USFM_NOTE} (?:[-+?] )?",
+        opens=f"{_NO_DRIVE_BEFORE}{_USFM_NOTE} (?:[-+?] )?",
         closes=_USFM_END(_USFM_NOTE),
-        alone=_USFM_PARAGRAPH,
+        alone=f"{_NO_DRIVE_BEFORE}(?:{_USFM_PARAGRAPH})",
         is_block=True,
+        comes_first=True,
     ),
     "emphasized-name": Syntax(r"\*", r"(?<![\w*])\*[A-Za-z_]\w*+\*(?![\w*])", CODE, is_local=True),
     "emphasis": Syntax("[*_]|~~", opens=_OPENS_EMPHASIS, closes=_CLOSES_EMPHASIS, needs_partner=True),
@@ -129,6 +132,7 @@ SYNTAXES = {
         r"\][(\[]",
         opens=rf"(?<!{_LETTER}|[\]\\])!?\[(?=(?:[^\[\]]++|\[[^\[\]]*+\])*+(?:{_LINK_TARGET}))",
         closes=_LINK_TARGET,
+        comes_first=True,
         needs_partner=True,
     ),
     "xcode": Syntax("#@", r"%(?:\d+\$)?#@\w+@", is_local=True),

@@ -7,8 +7,8 @@ import random
 import pytest
 
 from jaxmt import TranslationMemory
+from jaxmt.catalogs.tmx import tmx_lines
 from jaxmt.ebmt.memory.raw_matching import RawSearch
-from jaxmt.text.catalogs.tmx import tmx_lines
 from jaxmt.text.files.writer import write_lines
 
 SOURCES = ["Ring the bell twice.", "Leave <b>your key</b> here", "Found %d rooms", "Run `ls` first", "..."]

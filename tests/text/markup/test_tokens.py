@@ -158,6 +158,8 @@ def test_messages_of_icu_may_nest():
         ("A **b *c*** _d_, ~~e~~ *f", "A b c d, e *f", "* * * * * * _ _ ~~ ~~"),
         ("打开**选中**文件", "打开选中文件", "* * * *"),
         ('See ![a [b] c](d_(e).md "F") or [g][h].', "See a [b] c or g.", '![ ](d_(e).md "F") [ ][h]'),
+        ("[www.a.org](www.a.org)", "www.a.org", "[ ](www.a.org)"),
+        (r"\wj %s\wj* C:\a\b c", r"%s C:\a\b c", r"\wj  \wj*"),
         ("*a <b>c* d</b>", "*a c* d", "<b> </b>"),
         (r"\v 1 A \nd b\nd*.\f + \ft C\f* \w d|x\w*", "A b.C d", r"\v 1  \nd  \nd* \f +  \ft  \f* \w  |x\w*"),
     ],

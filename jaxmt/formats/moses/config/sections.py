@@ -91,8 +91,11 @@ class Sections:
 
     def override(self, flags: Iterable[Sequence[str]]) -> None:
         """Each is a flag with its values. As in Moses, they replace as many lines of the section."""
+        given = set()
         for flag, *words in flags:
-            name = PARAMETERS[flag.lstrip("-")].name
+            if (name := PARAMETERS[flag.lstrip("-")].name) in given:
+                log.warning(f"{flag} is given again, and replaces its earlier values by: {' '.join(words)}")
+            given.add(name)
             values = [Value(word, flag) for word in words or ["1"]]
             before = self._unread.get(name, _Section(flag, [])).values
             self._unread[name] = _Section(flag, [*values, *before[len(values) :]])

@@ -9,11 +9,11 @@ from contextlib import ExitStack, contextmanager
 from html import escape
 from typing import NamedTuple, TextIO
 
+from jaxmt.catalogs.po import quoted
+from jaxmt.catalogs.tmx import language_tags, tmx_lines
+from jaxmt.catalogs.xml_units import NOT_XML, escaped
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike, temp_folder
-from jaxmt.text.catalogs.po import quoted
-from jaxmt.text.catalogs.tmx import language_tags, tmx_lines
-from jaxmt.text.catalogs.xml_units import NOT_XML, escaped
 from jaxmt.text.files.compression import plain_name
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.writer import open_output, write_bytes

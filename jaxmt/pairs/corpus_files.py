@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
+from jaxmt.catalogs.inline_codes import Codes, codes_of
+from jaxmt.catalogs.units import Block
 from jaxmt.errors import InputError
+from jaxmt.pairs.headings import Columns
+from jaxmt.pairs.joined_pairs import JoinedFile
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext, read_sides
-from jaxmt.text.catalogs.inline_codes import Codes, codes_of
-from jaxmt.text.catalogs.units import Block
 from jaxmt.text.corpus import GrowingCorpus
 from jaxmt.text.files.folders import files_in, paired_files
 from jaxmt.text.files.languages import Languages, first_named, language_of_file
 from jaxmt.text.files.reader import STANDARD_STREAM, display_name, read_blocks
-from jaxmt.text.pairs.headings import Columns
-from jaxmt.text.pairs.joined_pairs import JoinedFile
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class CorpusFiles:
     """Files of `pairs`, or else `sources` and `targets` that go line by line. Any of them may be a folder.
 
     The `languages` choose among those of a file of pairs. Once the first lines are read, they include what
-    the files say. `names` has the user's names of downloads.
+    the files say. `names` has the user's names of downloads, and `usual` the languages of a model.
     """
 
     sources: Sequence[PathLike] = ()
@@ -41,6 +41,7 @@ class CorpusFiles:
     columns: Columns | None = None
     skips_broken: bool = False
     names: Mapping[PathLike, str] = field(default_factory=dict)
+    usual: Languages = (None, None)
 
     def __post_init__(self) -> None:
         if len(self.sources) != len(self.targets):
@@ -86,7 +87,13 @@ class CorpusFiles:
         """The lines of the files of pairs, as they arrive. A later file is read in the first's direction."""
         for (path,) in self.parts:
             file = JoinedFile(
-                path, self.languages, self._name(path), keeps_tags, self.columns, self.skips_broken
+                path,
+                self.languages,
+                self._name(path),
+                keeps_tags,
+                self.columns,
+                self.skips_broken,
+                self.usual,
             )
             for block in file:
                 self.languages = file.languages

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
 
-from jaxmt.text.catalogs.catalogs import Suggestion, Untranslated, edited, line_end, whole_number
-from jaxmt.text.catalogs.inline_codes import is_whole, parts_of
-from jaxmt.text.catalogs.messages import with_codes_of
-from jaxmt.text.catalogs.xliff import NEEDS_REVIEW, XliffSegment, is_sentence, xliff_segments
-from jaxmt.text.catalogs.xml_units import NOT_XML, Element
+from jaxmt.catalogs.entries import Suggestion, Untranslated, edited, line_end, whole_number
+from jaxmt.catalogs.inline_codes import is_whole, parts_of
+from jaxmt.catalogs.messages import with_codes_of
+from jaxmt.catalogs.xliff import NEEDS_REVIEW, XliffSegment, is_sentence, xliff_segments
+from jaxmt.catalogs.xml_units import NOT_XML, Element
 from jaxmt.text.files.reader import storage_of
 from jaxmt.text.markup.codes import Code, Message, Role, text_of
 from jaxmt.text.markup.syntaxes import VARIABLE

@@ -3,35 +3,43 @@
 import glob
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from itertools import starmap
 from typing import Any
 
 from jaxmt.errors import InputError
-from jaxmt.runtime.resources import PathLike
+from jaxmt.pairs.records import Records
+from jaxmt.runtime.resources import PathLike, temp_folder
 from jaxmt.text.files.encodings import PARQUET_START
-from jaxmt.text.pairs.records import Records
 
 _BLOCK_ROWS = 10_000
 _FROM = "FROM read_parquet(?, hive_partitioning = false)"
 _SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "threads": 1}
 
 
-def parquet_records(path: PathLike, chunks: Iterator[bytes], name: str) -> Iterator[Records]:
-    """`chunks` are the file's bytes. It is read from its end, so a pipe or a compressed file is copied."""
+def parquet_records(
+    path: PathLike, chunks: Iterator[bytes], name: str, wanted: Callable[[list[str]], list[str]]
+) -> Iterator[Records]:
+    """`chunks` are the file's bytes. It is read from its end, so a pipe or a compressed file is copied.
+
+    The columns that are not `wanted` are not read, and are null.
+    """
     import duckdb
 
     with ExitStack() as stack:
         if not _is_plain_file(path):
-            path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "copy.parquet")
+            path = os.path.join(
+                stack.enter_context(tempfile.TemporaryDirectory(dir=temp_folder())), "copy.parquet"
+            )
             with open(path, "wb") as copy:
                 copy.writelines(chunks)
         database = stack.enter_context(duckdb.connect(config=_SETTINGS))
         try:
             file = [glob.escape(os.path.abspath(path))]
             columns = dict(row[:2] for row in database.execute(f"DESCRIBE SELECT * {_FROM}", file).fetchall())
-            rows = database.execute(f"SELECT {', '.join(starmap(_selected, columns.items()))} {_FROM}", file)
+            read = wanted(list(columns))
+            selected = (_selected(*column) if column[0] in read else "NULL" for column in columns.items())
+            rows = database.execute(f"SELECT {', '.join(selected)} {_FROM}", file)
             before = 0
             while block := rows.fetchmany(_BLOCK_ROWS):
                 records = (dict(zip(columns, row, strict=True)) for row in block)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+from jaxmt.catalogs.entries import Suggestion, Untranslated, edited, line_end, whole_number
+from jaxmt.catalogs.format_strings import FormatString
+from jaxmt.catalogs.inline_codes import CodedText, one_line, tmx_of
+from jaxmt.catalogs.po_header import Header, completed, in_utf8
+from jaxmt.catalogs.units import Entry
+from jaxmt.catalogs.xml_units import escaped
 from jaxmt.errors import InputError
-from jaxmt.text.catalogs.catalogs import Suggestion, Untranslated, edited, line_end, whole_number
-from jaxmt.text.catalogs.format_strings import FormatString
-from jaxmt.text.catalogs.inline_codes import CodedText, one_line, tmx_of
-from jaxmt.text.catalogs.po_header import Header, completed, in_utf8
-from jaxmt.text.catalogs.units import Entry
-from jaxmt.text.catalogs.xml_units import escaped
 from jaxmt.text.files.languages import Languages, serves
 from jaxmt.text.files.reader import storage_of
 from jaxmt.text.markup.codes import Message

@@ -3,27 +3,28 @@
 import re
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from functools import partial
 from itertools import chain
 from typing import Any
 
+from jaxmt.catalogs import po, tbx, xliff
+from jaxmt.catalogs.inline_codes import Codes, codes_of
+from jaxmt.catalogs.tmx import tmx_units
+from jaxmt.catalogs.units import Block, Entry, EntryReader, UnitReader
+from jaxmt.catalogs.xml_units import root_name
 from jaxmt.errors import InputError
+from jaxmt.pairs.headings import Columns, chosen_columns
+from jaxmt.pairs.parquet import parquet_records
+from jaxmt.pairs.records import RecordReader, is_json, json_records, wanted_fields
+from jaxmt.pairs.tables import TableReader, csv_delimiter, has_header
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.bitext import Bitext
-from jaxmt.text.catalogs import po, tbx, xliff
-from jaxmt.text.catalogs.inline_codes import Codes, codes_of
-from jaxmt.text.catalogs.tmx import tmx_units
-from jaxmt.text.catalogs.units import Block, Entry, EntryReader, UnitReader
-from jaxmt.text.catalogs.xml_units import root_name
 from jaxmt.text.corpus import GrowingCorpus
 from jaxmt.text.files.broken_lines import BrokenLines
 from jaxmt.text.files.compression import first_bytes, plain_name
 from jaxmt.text.files.encodings import DAMAGE, PARQUET_START
 from jaxmt.text.files.languages import Languages
 from jaxmt.text.files.reader import display_name, line_blocks, read_bytes, text_of
-from jaxmt.text.pairs.headings import Columns, chosen_columns
-from jaxmt.text.pairs.parquet import parquet_records
-from jaxmt.text.pairs.records import RecordReader, is_json, json_records
-from jaxmt.text.pairs.tables import TableReader, csv_delimiter, has_header
 
 _XML_START = re.compile(r"\s*<(\?xml\s|!DOCTYPE\s+(tmx|xliff|martif))")
 _LONGEST_PROLOG = 1 << 16
@@ -61,6 +62,7 @@ class JoinedFile:
 
     `name` is for a file that lies under another name than the user's, as a download does. Inline codes are
     tags in the text if it `keeps_tags`, which is of no use where tokens are what stands between spaces.
+    The `usual` languages are those of a model that the pairs are for.
     """
 
     def __init__(
@@ -71,10 +73,11 @@ class JoinedFile:
         keeps_tags: bool = True,
         columns: Columns | None = None,
         skips_broken: bool = False,
+        usual: Languages = (None, None),
     ) -> None:
         self._path, self._name, self.languages = path, name or display_name(path), languages
         self._keeps_tags, self.format = keeps_tags, Format.LINES
-        self._columns, self._broken = columns, BrokenLines(skips_broken)
+        self._columns, self._broken, self._usual = columns, BrokenLines(skips_broken), usual
 
     def __iter__(self) -> Iterator[Block]:
         yield from self._blocks()
@@ -85,7 +88,8 @@ class JoinedFile:
         head = first_bytes(chunks, lambda head: not PARQUET_START.startswith(head))
         chunks = chain([head], chunks)
         if head.startswith(PARQUET_START):
-            self.format, rows = Format.PARQUET, parquet_records(self._path, chunks, name)
+            self.format, wanted = Format.PARQUET, partial(wanted_fields, self.languages, self._columns)
+            rows = parquet_records(self._path, chunks, name, wanted)
             return self._read(RecordReader(name, self.languages, self._columns, broken, "row"), rows)
         pieces, start = text_of(chunks, name, broken.are_skipped), ""
         while not _shows_format(start) and (piece := next(pieces, None)) is not None:
@@ -125,7 +129,8 @@ class JoinedFile:
             delimiter = csv_delimiter(first)
         if delimiter:
             return self._read(
-                TableReader(self._name, delimiter, self.languages, self._columns, self._broken), blocks
+                TableReader(self._name, delimiter, self.languages, self._columns, self._broken, self._usual),
+                blocks,
             )
         return _barred_blocks(blocks, self._name, self._columns, self._broken)
 

@@ -5,16 +5,17 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
+from jaxmt.catalogs.inline_codes import one_line
+from jaxmt.catalogs.units import Block, Tally, Unit, UnitReader
 from jaxmt.errors import InputError
-from jaxmt.text.catalogs.inline_codes import one_line
-from jaxmt.text.catalogs.units import Block, Tally, Unit, UnitReader
+from jaxmt.pairs.headings import Columns, chosen_columns, headings_of, named_columns
 from jaxmt.text.files.broken_lines import BrokenLines
 from jaxmt.text.files.languages import Languages, known_language
 from jaxmt.text.files.reader import line_blocks
-from jaxmt.text.pairs.headings import Columns, chosen_columns, headings_of, named_columns
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,21 @@ def _fullest(records: Records) -> tuple[int, Any]:
     """The record with most fields among those of the commonest type. Others are broken."""
     kinds = Counter(type(record) for _, record in records if record)
     return max(records, key=lambda each: (kinds[type(each[1])], _size(each[1])), default=(0, []))
+
+
+def wanted_fields(languages: Languages, chosen: Columns | None, names: list[str]) -> list[str]:
+    """Those that a `RecordReader` may read, as far as their names tell. The others need not be fetched."""
+    nested = [name for name in names if name == "translation"]
+    with suppress(InputError):
+        if chosen:
+            return [names[column] for column in chosen_columns(chosen, names, "")]
+        if headings := headings_of(names, languages):
+            with suppress(InputError):
+                # Whether `id` is a language shows only in its values.
+                named = [names[column] for column in named_columns(headings, languages, "")[0]]
+                return [*named, *nested, "id"]
+            return [*(names[column] for column in headings), *nested, "id"]
+    return [name for name in names if name in (*languages, *nested, "id")] or names
 
 
 class RecordReader:

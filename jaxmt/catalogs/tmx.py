@@ -4,10 +4,10 @@ import logging
 from collections.abc import Iterable, Iterator
 from html import escape
 
+from jaxmt.catalogs.inline_codes import segment_text, tmx_of
+from jaxmt.catalogs.units import Unit
+from jaxmt.catalogs.xml_units import NOT_XML, Element, XmlReader, escaped
 from jaxmt.errors import InputError
-from jaxmt.text.catalogs.inline_codes import segment_text, tmx_of
-from jaxmt.text.catalogs.units import Unit
-from jaxmt.text.catalogs.xml_units import NOT_XML, Element, XmlReader, escaped
 from jaxmt.text.files.languages import Languages
 
 log = logging.getLogger(__name__)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from jaxmt.catalogs.inline_codes import segment_text
+from jaxmt.catalogs.units import Entry
+from jaxmt.catalogs.xml_units import Element, XmlReader
 from jaxmt.errors import InputError
-from jaxmt.text.catalogs.inline_codes import segment_text
-from jaxmt.text.catalogs.units import Entry
-from jaxmt.text.catalogs.xml_units import Element, XmlReader
 from jaxmt.text.files.languages import Languages, language_code
 
 SUFFIXES = (".xlf", ".xliff", ".sdlxliff", ".mqxliff", ".mxliff")

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from jaxmt.errors import InputError
+from jaxmt.pairs.headings import Columns, Headings, chosen_columns, headings_of, named_columns
 from jaxmt.text.files.broken_lines import BrokenLines
-from jaxmt.text.files.languages import Languages, known_language
-from jaxmt.text.pairs.headings import Columns, chosen_columns, headings_of, named_columns
+from jaxmt.text.files.guesses import told
+from jaxmt.text.files.languages import Languages, known_language, serves
 
 log = logging.getLogger(__name__)
 
@@ -55,14 +56,23 @@ def _is_quoted_tsv(lines: Sequence[str]) -> bool:
 
 
 class TableReader:
-    """Pair N is row N after the header. An empty row is an empty pair."""
+    """Pair N is row N after the header. An empty row is an empty pair.
+
+    The `usual` languages are those of a model that the pairs are for.
+    """
 
     def __init__(
-        self, name: str, delimiter: str, languages: Languages, chosen: Columns | None, broken: BrokenLines
+        self,
+        name: str,
+        delimiter: str,
+        languages: Languages,
+        chosen: Columns | None,
+        broken: BrokenLines,
+        usual: Languages,
     ) -> None:
         self._name, self._delimiter, self.languages = name, delimiter, languages
-        self._chosen, self._broken = chosen, broken
-        self._columns, self._width = (0, 1), 0
+        self._chosen, self._broken, self._usual = chosen, broken, usual
+        self._columns, self._width, self._has_left_header = (0, 1), 0, False
 
     def blocks(self, blocks: Iterator[list[str]]) -> Iterator[tuple[list[str], list[str]]]:
         first = next(blocks)
@@ -130,10 +140,20 @@ class TableReader:
         filled = ([n for n, cell in enumerate(cells) if cell.strip()] for _, cells in rows)
         at, columns = next(((at, used) for at, used in enumerate(filled) if len(used) > 1), (0, []))
         number, cells = rows[at]
-        place, headings = f"{self._name}, line {number}", headings_of(cells, self.languages)
+        place, has_header = (
+            f"{self._name}, line {number}",
+            False if self._has_left_header else told().has_header,
+        )
+        headings = None if has_header is False else headings_of(cells, self.languages)
+        if headings and not has_header and self._contradicts(headings, len(columns)):
+            log.warning(
+                f"{place} is read as a pair, as it names other languages. If it is a header, give --header."
+            )
+            headings = None
+        is_named = self._chosen and not all(column.isdecimal() for column in self._chosen)
         if self._chosen:
             self._columns, self._width = chosen_columns(self._chosen, cells, place), len(cells)
-            if not headings and all(column.isdecimal() for column in self._chosen):
+            if not (headings or has_header or is_named):
                 return rows
             own = [cells[n].strip() if known_language(cells[n]) else None for n in self._columns]
             self.languages = self.languages[0] or own[0], self.languages[1] or own[1]
@@ -142,9 +162,20 @@ class TableReader:
                 named_columns(headings, self.languages, place),
                 len(cells),
             )
+        elif has_header:
+            rows, self._has_left_header = rows[at + 1 :], True
+            return self._after_header(rows) if rows else rows
         if self._width:
             source, target = (cells[column].strip() for column in self._columns)
-            log.info(f"{self._name}: line {number} is a header; the pairs go from {source!r} to {target!r}")
+            what = f"{self._name}: line {number} is a header; the pairs go from {source!r} to {target!r}"
+            titles = sum(
+                any(own) and not _EXCEL_HINT.fullmatch(self._delimiter.join(own)) for _, own in rows[:at]
+            )
+            if titles or not (has_header or is_named):
+                above = f" It is left out with the {titles} line(s) above it." * bool(titles)
+                log.warning(f"{what}.{above} --header confirms that, and --no-header reads it as a pair.")
+            else:
+                log.info(what)
             return rows[at + 1 :]
         if len(columns) > 2:
             # A first sentence may be a number too.
@@ -170,6 +201,14 @@ class TableReader:
         else:
             self._width = 2
         return rows[1:] if _EXCEL_HINT.fullmatch(self._delimiter.join(rows[0][1])) else rows
+
+    def _contradicts(self, headings: Headings, filled: int) -> bool:
+        """Whether two cells name languages that are not the usual ones, as the pair `It` and `Es` would."""
+        tags = [tag for tag in headings.values() if isinstance(tag, str)]
+        usual = [tag for tag in self._usual if tag]
+        return len(tags) == len(usual) == filled == 2 and not all(
+            any(serves(a, b) for b in tags) for a in usual
+        )
 
     def _fitted(self, number: int, cells: list[str]) -> list[str]:
         """A row may lack cells that are not read, and have more that are empty."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from html import escape
 from itertools import groupby, starmap
 
-from jaxmt.text.catalogs.xml_units import Element, escaped, stand_in
+from jaxmt.catalogs.xml_units import Element, escaped, stand_in
 from jaxmt.text.files.reader import composed
 from jaxmt.text.markup.codes import Code, Role
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from jaxmt.text.catalogs.inline_codes import one_line
-from jaxmt.text.catalogs.units import Unit
-from jaxmt.text.catalogs.xml_units import Element, XmlReader
+from jaxmt.catalogs.inline_codes import one_line
+from jaxmt.catalogs.units import Unit
+from jaxmt.catalogs.xml_units import Element, XmlReader
 
 ROOTS = ("martif", "tbx")
 _AVOIDED = ("deprecated", "superseded", "notrecommended", "obsolete", "forbidden")

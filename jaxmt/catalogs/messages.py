@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from jaxmt.text.catalogs.catalogs import Suggestion
-from jaxmt.text.catalogs.inline_codes import one_line
+from jaxmt.catalogs.entries import Suggestion
+from jaxmt.catalogs.inline_codes import one_line
 from jaxmt.text.markup.accelerators import with_accelerator
 from jaxmt.text.markup.codes import (
     WORD_MASK,

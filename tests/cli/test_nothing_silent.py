@@ -1,0 +1,136 @@
+"""No flag, line or guess is passed over in silence, and no text commands a terminal."""
+
+import io
+import json
+import sys
+
+import duckdb
+import pytest
+import typer
+
+from jaxmt.cli.main import app
+from jaxmt.pairs import parquet
+from jaxmt.pairs.joined_pairs import JoinedFile
+from jaxmt.pairs.terms import read_terms
+from jaxmt.text.files.conll import Conll
+from jaxmt.text.files.guesses import Told, telling
+from jaxmt.text.files.span_records import SpanRecord
+from jaxmt.text.files.writer import write_lines
+
+PAIRS = ["the key\tla llave", "the door\tla puerta", "a key\tuna llave"]
+
+
+@pytest.fixture(autouse=True)
+def in_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_lines("pairs", PAIRS)
+    for side, name in enumerate(["a.en", "a.es"]):
+        write_lines(name, [pair.split("\t")[side] for pair in PAIRS])
+
+
+def test_no_flag_of_any_command_is_repeated_in_silence(cli, caplog):
+    tried = 0
+    for name, command in typer.main.get_command(app).commands.items():
+        for option in command.params:
+            if option.param_type_name == "option" and not (option.is_flag or option.multiple):
+                flag = [option.opts[0], *["1"] * option.nargs]
+                command.make_context(name, flag * 2, resilient_parsing=True)
+                assert "only the last counts" in caplog.text, (name, flag)
+                caplog.clear()
+                tried += 1
+    assert tried > 150
+    assert "-k is given 2 times" in cli("-q", "match", "--memory", "pairs", "-k", 1, "-k2", "-i", "a.en").err
+
+
+@pytest.mark.parametrize(
+    ("first", "flags", "lines", "is_warned"),
+    [
+        ("It\tEs", [], 3, True),
+        ("It\tEs", ["--no-header"], 4, False),
+        ("en\tes", ["--header"], 3, False),
+        ("left\tright", ["--header"], 3, False),
+        ("left\tright", [], 4, False),
+    ],
+)
+def test_a_header_is_told_or_warned_of(cli, first, flags, lines, is_warned):
+    write_lines("table", [first, *PAIRS])
+    _, out, err = cli("-q", "match", "--memory", "table", "-k", 9, *flags, stdin="key\n")
+    assert (out.count("\t") + 1, "--no-header" in err) == (6 * lines, is_warned)
+
+
+def test_languages_that_are_not_a_models_are_no_header(caplog):
+    write_lines("terms", ["It\tEs", "the key\t", "door\tTür"])
+    assert read_terms("terms", ("en", "de")) == [("It", "Es"), ("door", "Tür")]
+    assert "is read as a pair" in caplog.text and "'the key'" in caplog.text
+    write_lines("terms", ["key Schlüssel", "the door\t"])
+    assert read_terms("terms", ("en", "de")) == [("key", "Schlüssel")]
+
+
+def test_conll_comments_and_headers_are_no_tokens(caplog):
+    rows = ["Ana N B-PER", "Paz N I-PER", "sings V O"]
+    table = Conll.of(["word pos name", "# first one", *rows, "", "# SYM O", *rows], "file")
+    assert table.column(0) == [["Ana", "Paz", "sings"], ["#", "Ana", "Paz", "sings"]]
+    assert table.sentences[0].before == ["# first one"]
+    assert all(
+        f"line {line} is taken for a {what}" in caplog.text
+        for line, what in [(1, "header"), (2, "comment"), (7, "token")]
+    )
+    with telling(Told(has_header=False, has_comments=False)):
+        assert len(Conll.of(["word pos name", "# first one", *rows], "file").column(0)[0]) == 5
+    assert "'name' is no label" in caplog.text
+
+
+def test_offsets_in_utf16_units_are_noticed_and_read_on_request():
+    line = json.dumps({"text": "🙂🙂 a red key here", "label": [[7, 10, "COLOUR"]]})
+    assert SpanRecord.of(line, "file", 1).seems_in_utf16()
+    with telling(Told(offsets="utf-16")):
+        record = SpanRecord.of(line, "file", 1)
+        assert (record.edges(), record.seems_in_utf16()) == ([(5, 8)], False)
+        assert json.loads(record.line_for("🙂 roja", [(2, 6)]))["label"] == [[3, 7, "COLOUR"]]
+    assert not SpanRecord.of(line.replace("7, 10", "5, 8"), "file", 1).seems_in_utf16()
+
+
+@pytest.mark.slow
+def test_spans_may_be_an_array_or_end_with_empty_lines(cli):
+    records = [{"text": pair.split("\t")[0], "spans": [{"start": 0, "end": 1}]} for pair in PAIRS]
+    write_lines("spans.jsonl", [*map(json.dumps, records), ""])
+    write_lines("spans.json", [json.dumps(records, indent=1)])
+    lines = cli("project", "spans.jsonl", "a.es").out.splitlines()
+    assert json.loads(cli("project", "spans.json", "a.es").out) == list(map(json.loads, lines)) != []
+
+
+def test_only_the_chosen_columns_of_parquet_are_read(monkeypatch):
+    duckdb.execute("COPY (SELECT 1 id, 'key' en, 'clé' fr, 'llave' es, 'x'::BLOB audio) TO 'rows.parquet'")
+    read, selected = [], parquet._selected
+    monkeypatch.setattr(parquet, "_selected", lambda name, kind: read.append(name) or selected(name, kind))
+    assert list(JoinedFile("rows.parquet", ("en", "es"))) == [(["key"], ["llave"])]
+    assert read == ["id", "en", "es"]
+
+
+@pytest.mark.parametrize("colours", ["", "1"])
+def test_control_characters_never_reach_a_terminal(cli, monkeypatch, colours):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    write_lines("pairs", ["the \x1b]0;x\x07 key\tla \x9b llave"])
+    monkeypatch.setenv("NO_COLOR", colours)
+    assert "\x07" not in cli("match", "--memory", "no\x07file").err
+    monkeypatch.setattr(sys, "stdout", terminal := Terminal())
+    cli("match", "--memory", "pairs", stdin="the key\n")
+    assert "\\x07" in terminal.getvalue() and not {*"\x07\x9b"} & {*terminal.getvalue()}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "train --corpus pairs -o",
+        *(f"align -i pairs {flag}" for flag in ("-o", "--save", "--scores", "--lexicon", "--forward")),
+        *(f"clean pairs {flag}" for flag in ("-o", "--reasons")),
+        *(f"align-sentences a.en a.es {flag}" for flag in ("-o", "--groups")),
+        *("lm a.en -o", "project a.en a.es -o", "match --memory pairs --save", "show a.en a.es -o"),
+    ],
+)
+def test_an_output_is_checked_before_the_work(cli, command):
+    status, _, err = cli(*command.split(), "a.en/out.html")
+    assert status == 2 and len(err.splitlines()) == 1 and "a.en/out.html" in err
