@@ -34,10 +34,9 @@ def scored(evidence: ProjectionEvidence, span: Span, room: Span) -> list[tuple[f
 
 def candidates(evidence: ProjectionEvidence, span: Span, room: Span) -> CandidateSpans:
     (source, target), length = evidence.surfaces, evidence.target_length
-    links, other_links = evidence.links.parted(span)
-    alike, other_alike = evidence.likeness.parted(span)
-    linked, elsewhere = links.totals(length), other_links.totals(length)
-    fit, fit_elsewhere = alike.maxima(length), other_alike.maxima(length)
+    links, alike = evidence.links.inside(span), evidence.likeness.inside(span)
+    linked, elsewhere = links.totals(length), evidence.links.totals_outside(span, length)
+    fit, fit_elsewhere = alike.maxima(length), evidence.likeness.maxima_outside(span, length)
     # Where the links around the span point decides for a span that has none of its own.
     before, after = (evidence.links.gap_scores(gap, 0.5, length) for gap in span)
     opening, closing = np.exp(before - before.max()), np.exp(after - after.max())

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from jaxmt.arrays.padding import padded_to
+from jaxmt.arrays.ragged import offsets_of, ranges
 from jaxmt.projection.surface import Surface
 from jaxmt.text.markup.segments import Segment, Span
 
 
-class WordPairs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class WordPairs:
     """Positions in the source and the target, and for each such pair a weight of up to 1."""
 
     source: np.ndarray
@@ -23,11 +25,45 @@ class WordPairs(NamedTuple):
         source, target = np.array(links, np.int64).reshape(-1, 2).T
         return cls(source, target, np.ones(len(source)))
 
-    def parted(self, span: Span) -> tuple["WordPairs", "WordPairs"]:
-        """The pairs whose source word is in the span, and the others."""
-        is_inside = (span[0] <= self.source) & (self.source < span[1])
-        inside, outside = (WordPairs(*(column[kept] for column in self)) for kept in (is_inside, ~is_inside))
-        return inside, outside
+    @cached_property
+    def _by_source(self) -> "WordPairs":
+        return self._take(np.argsort(self.source, kind="stable"))
+
+    @cached_property
+    def _by_target(self) -> tuple["WordPairs", np.ndarray]:
+        """With each word's heaviest pair first, and where each word's pairs start."""
+        pairs = self._take(np.lexsort([-self.weight, self.target]))
+        return pairs, offsets_of(np.bincount(pairs.target))
+
+    @cached_property
+    def _sums(self) -> np.ndarray:
+        return np.bincount(self.target, self.weight)
+
+    def _take(self, rows: np.ndarray | slice) -> "WordPairs":
+        return WordPairs(self.source[rows], self.target[rows], self.weight[rows])
+
+    def inside(self, span: Span) -> "WordPairs":
+        """The pairs whose source word is in the span."""
+        return self._by_source._take(slice(*self._by_source.source.searchsorted(span)))
+
+    def totals_outside(self, span: Span, target_length: int) -> np.ndarray:
+        inside = self.inside(span)
+        sums = padded_to(self._sums, target_length) - np.bincount(inside.target, inside.weight, target_length)
+        return sums.clip(0, 1)
+
+    def maxima_outside(self, span: Span, target_length: int) -> np.ndarray:
+        """Only the words whose heaviest pair is inside need a look at their others."""
+        (pairs, offsets), found = self._by_target, np.zeros(target_length)
+        best = pairs._take(offsets[:-1][np.diff(offsets) > 0])
+        is_inside = (span[0] <= best.source) & (best.source < span[1])
+        found[best.target] = best.weight * ~is_inside
+        others = pairs._take(
+            ranges(offsets[best.target[is_inside]], np.diff(offsets)[best.target[is_inside]])
+        )
+        np.maximum.at(
+            found, others.target, others.weight * ((others.source < span[0]) | (span[1] <= others.source))
+        )
+        return found
 
     def totals(self, target_length: int) -> np.ndarray:
         return np.minimum(np.bincount(self.target, self.weight, target_length), 1.0)

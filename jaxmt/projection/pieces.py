@@ -2,6 +2,7 @@
 
 import html
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from itertools import pairwise
@@ -52,11 +53,11 @@ def in_pieces(segment: Segment, cuts: Collection[int], cuts_code: bool) -> Segme
 
     Paths, addresses and code spans stay whole unless it `cuts_code`.
     """
-    spans: list[Span] = []
+    spans, edges = list[Span](), sorted(cuts)
     for place, (token, start, end) in enumerate(
         zip(segment.tokens, segment.starts, segment.ends, strict=True)
     ):
-        bounds = {start, end, *(cut for cut in cuts if start < cut < end)}
+        bounds = {start, end, *edges[bisect_right(edges, start) : bisect_left(edges, end)]}
         is_word = token.isalpha() and (token[1:].islower() or len(token) == 1)
         if not (is_word or _stays_whole(token, segment.placeholders.get(place), cuts_code)):
             units = pairwise(_ENTITY_OR_GRAPHEME.finditer(segment.text, start, end))
@@ -84,5 +85,8 @@ def _with_tokens(segment: Segment, spans: list[Span]) -> Segment:
 
 
 def cuts_a_placeholder(segment: Segment, offsets: Collection[int]) -> bool:
-    starts, ends = segment.starts, segment.ends
-    return any(starts[token] < offset < ends[token] for token in segment.placeholders for offset in offsets)
+    tokens = (segment.covered(offset, offset + 1)[0] for offset in offsets)
+    return any(
+        token in segment.placeholders and segment.starts[token] < offset
+        for token, offset in zip(tokens, offsets, strict=True)
+    )

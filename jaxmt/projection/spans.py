@@ -1,6 +1,7 @@
 """Choosing the words of a translation that spans of its source became."""
 
 from collections.abc import Sequence
+from heapq import nsmallest
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from jaxmt.projection.candidates import scored
 from jaxmt.projection.evidence import ProjectionEvidence
 from jaxmt.text.markup.segments import Span
 
-_OPTIONS, _BEAM = 40, 16
+_OPTIONS, _BEAM, _ROOMS = 40, 16, 4
 # What it costs that none of a span's options is free.
 _SET_ASIDE = 20.0
 
@@ -22,8 +23,10 @@ def disjoint_spans(evidence: ProjectionEvidence, spans: Sequence[Span], within: 
         return [None] * len(spans)
     # Each choice so far: its loss against the best options, a bit for each word taken, and its spans.
     beam: list[tuple[float, int, tuple[Span | None, ...]]] = [(0.0, 0, ())]
+    wishes = []
     for span in spans:
         options = scored(evidence, span, within)[:_OPTIONS]
+        wishes.append(sum(options[0][1]))
         steps = [
             (options[0][0] - score, (1 << end) - (1 << start), (start, end))
             for score, (start, end) in options
@@ -39,15 +42,16 @@ def disjoint_spans(evidence: ProjectionEvidence, spans: Sequence[Span], within: 
     found = list(beam[0][2])
     for number, span in enumerate(spans):
         if found[number] is None and (rooms := _free_rooms(found, within)):
-            _, found[number] = max(scored(evidence, span, room)[0] for room in rooms)
+            nearest = nsmallest(
+                _ROOMS, rooms, key=lambda room: min(abs(2 * edge - wishes[number]) for edge in room)
+            )
+            _, found[number] = max(scored(evidence, span, room)[0] for room in nearest)
     return found
 
 
 def support(evidence: ProjectionEvidence, span: Span, found: Span) -> float:
     """The weight of the strongest link between a span and the one `found` for it, plus that of likeness."""
-    pairs = (
-        own.parted(span)[0].maxima(evidence.target_length) for own in (evidence.links, evidence.likeness)
-    )
+    pairs = (own.inside(span).maxima(evidence.target_length) for own in (evidence.links, evidence.likeness))
     return float(sum(weights[slice(*found)].max() for weights in pairs))
 
 

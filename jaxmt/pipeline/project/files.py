@@ -148,9 +148,8 @@ class FileProjection(NamedTuple):
             )
         if doubtful := [number for number, record in enumerate(own, 1) if record.seems_in_utf16()]:
             log.warning(
-                f"{source.name}, line {doubtful[0]}: the spans of this and {len(doubtful) - 1:,} more "
-                "record(s) cut words, but would fit as UTF-16 units. Give --offsets utf-16, or --offsets "
-                "characters."
+                f"{source.name}: the spans of {len(doubtful):,} record(s), the first at line {doubtful[0]}, "
+                "cut words, but would fit as UTF-16 units. Give --offsets utf-16, or --offsets characters."
             )
         sources = [record.text for record in own]
         targets = [record.text for record in records(target)] if target.form == "spans" else target.lines

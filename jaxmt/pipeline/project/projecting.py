@@ -6,8 +6,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
-
 from jaxmt.errors import InputError
 from jaxmt.pipeline.project.linking import Linker
 from jaxmt.projection.chunks import chunks_of, labels_of, scheme_of
@@ -25,6 +23,8 @@ log = logging.getLogger(__name__)
 
 NO_LABEL = "_"
 _LEAST_SUPPORT = 0.1
+# Each span is compared with all of its line.
+MOST_SPANS = 2000
 
 
 class Projected(NamedTuple):
@@ -56,6 +56,7 @@ def tag_evidence(
     """For the lines that need tags."""
     lines, done = [], []
     for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
+        _refuse_too_many(number, sum(tag.role is not Role.CLOSES for *_, tag in xml_tags(source)))
         present = Counter(tag.text for *_, tag in xml_tags(target))
         if any(tag.partner for tag in Segment.uncut(BASIC_MARKUP.parse([target])).tags):
             if present != Counter(tag.text for *_, tag in xml_tags(source)):
@@ -101,6 +102,8 @@ def projected_spans(
     confidences: Confidences = None,
 ) -> list[list[Span | None]]:
     """The characters of each target that the spans of its source became, or `None` where nothing did."""
+    for number, own_spans in enumerate(spans, 1):
+        _refuse_too_many(number, len(own_spans))
     cuts = [{edge for span in own for edge in span} for own in spans]
     rows = [row for row, own in enumerate(spans) if own]
     results: list[list[Span | None]] = [[] for _ in spans]
@@ -139,6 +142,14 @@ def projected_labels(
                 _note(confidences, row, evidence, zip(chunks, chosen, strict=True))
     _warn_of_losses(losses)
     return [own if scheme else _completed(targets, own) for own, scheme in zip(results, schemes, strict=True)]
+
+
+def _refuse_too_many(number: int, spans: int) -> None:
+    if spans > MOST_SPANS:
+        raise InputError(
+            f"Line {number} of the source has {spans:,} elements or spans, more than the limit of "
+            f"{MOST_SPANS:,}. Give one sentence or paragraph a line."
+        )
 
 
 def _segments(
@@ -204,10 +215,13 @@ def _note(
 
 def _word_labels(evidence: ProjectionEvidence, labels: Sequence[str]) -> list[str]:
     """For each word, the label that has most of its links' probability."""
+    links = evidence.links
     votes: list[dict[str, float]] = [
         defaultdict(float, {NO_LABEL: _LEAST_SUPPORT}) for _ in evidence.target.tokens
     ]
-    for source, target, weight in zip(*map(np.ndarray.tolist, evidence.links), strict=True):
+    for source, target, weight in zip(
+        links.source.tolist(), links.target.tolist(), links.weight.tolist(), strict=True
+    ):
         votes[target][labels[source]] += weight
     return [max(own, key=own.__getitem__) for own in votes]
 

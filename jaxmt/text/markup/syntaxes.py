@@ -143,7 +143,7 @@ SYNTAXES = {
     "path": Syntax(r"[/\\]", _PATH, PATH, is_local=True),
     "percent": Syntax("%", "%%", PERCENT, is_local=True),
     "printf": Syntax("%", _PRINTF, is_local=True),
-    "template": Syntax(r"\{|<%", rf"[$%#]\{{[^{{}}]++\}}|{_BRACES}|<%.*?%>"),
+    "template": Syntax(r"\{|<%", rf"[$%#]\{{[^{{}}]++\}}|{_BRACES}|<%(?:(?!<%).)*?%>"),
     "shell": Syntax(r"\$", r"(?<![A-Za-z])\$(?:t?\([\w.:-]+\)|[A-Za-z_][A-Za-z0-9_]*+\$?)", is_local=True),
     "escape": Syntax(r"\\", r"\\[nrt]", ESCAPE, is_local=True),
     "emoji": Syntax(r"[\u20e3\p{Extended_Pictographic}\p{Emoji_Presentation}]", _EMOJI, EMOJI, is_local=True),

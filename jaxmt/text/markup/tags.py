@@ -11,9 +11,12 @@ _NAME = r"[\p{L}_\d][\w.:-]*+"
 _VALUE = r""""[^"]*+"|'[^']*+'|[^\s"'<>]+?(?=\s|/?>)"""
 _ATTRIBUTES = rf"(?:\s++[\p{{L}}_:@{WORD_MASK}][\w.:-]*+(?:\s*+=\s*+(?:{_VALUE})|(?P<bare>)))*+\s*+"
 TAG = regex.compile(
-    r"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?\w.*?\?>|<!(?i:doctype) [^<>]*+>"
+    # Each stops at the next of its kind, or a line of those that never end would take quadratic time.
+    r"<!--(?:(?!<!--).)*?-->|<!\[CDATA\[(?:(?!<!\[CDATA).)*?\]\]>"
+    r"|<\?\w(?:(?!<\?\w).)*?\?>|<!(?i:doctype) [^<>]*+>"
     # What TMX's and XLIFF's inline codes hold, and scripts, are no text.
-    rf"|<(?P<holder>bpt|ept|it|ut|script|style|ph(?= +(?:x|id|type|assoc)=)){_ATTRIBUTES}>.*?</(?P=holder)>"
+    rf"|<(?P<holder>bpt|ept|it|ut|script|style|ph(?= +(?:x|id|type|assoc)=)){_ATTRIBUTES}>"
+    r"(?:(?!<(?P=holder)[ >]).)*?</(?P=holder)>"
     rf"|</(?P<closing>{_NAME})\s*+>|<(?P<name>{_NAME}){_ATTRIBUTES}(?P<empty>/)?>"
 )
 _CLOSING_NAME = regex.compile(rf"</({_NAME})")

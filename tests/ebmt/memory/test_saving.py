@@ -64,16 +64,12 @@ def test_a_crash_at_any_byte_of_an_addition_loses_nothing_stored(folder, caplog)
     assert "line 4: this addition was cut short" in caplog.text
 
 
-def test_saving_again_takes_the_additions_in_once(folder):
-    memory, stale = TranslationMemory.load(folder), TranslationMemory.load(folder)
+def test_saving_again_keeps_each_addition_once_and_other_readers_go_on(folder):
+    memory, earlier = TranslationMemory.load(folder), TranslationMemory.load(folder)
     memory.add("x", "y")
-    old, content = journal(folder), journal(folder).read_bytes()
     memory.save(folder)
-    assert not old.exists()
-    old.write_bytes(content)  # As after a crash just before its removal.
-    assert targets(TranslationMemory.load(folder)) == ["me gusta el té", "c", "y"]
-    with pytest.raises(InputError, match="Load it again"):
-        stale.add("lost", "lost")
+    earlier.add("later", "too")
+    assert targets(TranslationMemory.load(folder)) == ["me gusta el té", "c", "y", "too"]
 
 
 def test_a_refused_addition_stores_nothing(folder):

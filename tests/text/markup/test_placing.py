@@ -1,11 +1,14 @@
 """Spans and tags, from links that are given."""
 
 import random
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
-from jaxmt.projection.candidates import _coverage, candidates
+from jaxmt import InputError, Projector
+from jaxmt.projection import spans
+from jaxmt.projection.candidates import _coverage, candidates, scored
 from jaxmt.projection.chunks import chunks_of, labels_of, scheme_of
 from jaxmt.projection.evidence import ProjectionEvidence, WordPairs
 from jaxmt.projection.likeness import Likeness
@@ -67,8 +70,8 @@ def test_any_links_give_the_same_tags_and_the_same_text():
 
 def test_spans_keep_how_they_lie_to_each_other():
     found = evidence("a b c d e", "v w x y z", "0-4 1-3 2-2 3-1 4-0")
-    spans = [(0, 3), (1, 2), (1, 2), (2, 4), (4, 5), (2, 2)]
-    assert nested_spans(found, spans) == [(2, 5), (3, 4), (3, 4), (1, 3), (0, 1), None]
+    given = [(0, 3), (1, 2), (1, 2), (2, 4), (4, 5), (2, 2)]
+    assert nested_spans(found, given) == [(2, 5), (3, 4), (3, 4), (1, 3), (0, 1), None]
     assert candidates(found, (0, 1), (0, 5)).features.keys() == WEIGHTS.keys()
 
 
@@ -80,7 +83,9 @@ def test_coverage_equals_a_loop(combine):
     expected = [
         [
             min(
-                combine.reduce([0, *(w for i, j, w in zip(*links, strict=True) if i == word and a <= j < b)]),
+                combine.reduce(
+                    [0, *(w for i, j, w in zip(*astuple(links), strict=True) if i == word and a <= j < b)]
+                ),
                 1,
             )
             for a, b in zip(starts, ends, strict=True)
@@ -90,9 +95,33 @@ def test_coverage_equals_a_loop(combine):
     np.testing.assert_allclose(_coverage(links, (2, 6), starts, ends, combine), expected)
 
 
+def test_the_pairs_outside_a_span_equal_a_loop():
+    generator = np.random.default_rng(0)
+    links = WordPairs(generator.integers(0, 6, 20), generator.integers(0, 8, 20), generator.random(20) / 2)
+    for span in [(0, 6), (1, 3), (4, 5)]:
+        outside = [
+            [w for i, j, w in zip(*astuple(links), strict=True) if j == word and i not in range(*span)]
+            for word in range(10)
+        ]
+        assert links.totals_outside(span, 10) == pytest.approx([min(sum(own), 1) for own in outside])
+        assert links.maxima_outside(span, 10).tolist() == [max(own, default=0) for own in outside]
+
+
+def test_spans_that_find_no_place_try_only_a_few_more(monkeypatch):
+    found, calls = evidence("a " * 200, "x " * 400, " ".join(f"{i}-{i % 100 * 4}" for i in range(200))), []
+    monkeypatch.setattr(spans, "_OPTIONS", 1)
+    monkeypatch.setattr(spans, "scored", lambda *given: calls.append(0) or scored(*given))
+    assert None not in spans.disjoint_spans(found, [(i, i + 1) for i in range(200)], (0, 400))
+    assert 200 < len(calls) <= 5 * 200
+    with pytest.raises(InputError, match=r"Line 1 .* limit of 2,000"):
+        Projector().tags(["<b>a</b> " * 2001], ["x"])
+
+
 def test_words_are_alike_by_their_lines_or_their_spelling():
     sources, targets = [["dog", "tables"], ["dog"], ["cat"]], [["hund", "tables"], ["hund"], ["katze"]]
-    found = {(i, j): round(w, 2) for i, j, w in zip(*Likeness(sources, targets).pairs(0), strict=True)}
+    found = {
+        (i, j): round(w, 2) for i, j, w in zip(*astuple(Likeness(sources, targets).pairs(0)), strict=True)
+    }
     assert found == {(0, 0): 0.6, (0, 1): 0.13, (1, 0): 0.13, (1, 1): 1.0}
 
 
