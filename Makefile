@@ -10,10 +10,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
 
-test-slow: $(VENV)/installed-dev $(VENV)/installed-transformers
+test-slow: $(VENV)/installed-dev $(VENV)/installed-transformers $(VENV)/installed-kenlm
 	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
-test-all: $(VENV)/installed-dev $(VENV)/installed-transformers
+test-all: $(VENV)/installed-dev $(VENV)/installed-transformers $(VENV)/installed-kenlm
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # What depends most on the releases of JAX and of `tokenizers`, which `transformers` holds back.

@@ -266,8 +266,9 @@ def test_btec_perplexity_is_that_of_kenlm(shared):
     assert ours.line_scores(test).perplexity == pytest.approx(theirs.line_scores(test).perplexity, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_scores_are_those_of_the_kenlm_package(tmp_path):
-    kenlm = pytest.importorskip("kenlm", reason="kenlm is in the bench extra")
+    kenlm = pytest.importorskip("kenlm", reason="KenLM is not installed: `make test-slow` installs it")
     write_lines(tmp_path / "lm", arpa_lines(estimate(Corpus.from_lines(random_lines(7, 500)), 5)))
     peer, text = kenlm.Model(str(tmp_path / "lm")), random_lines(8, 200, words=50)
     expected = [peer.score(line) * math.log(10) for line in text]
