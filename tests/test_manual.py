@@ -1,8 +1,12 @@
-"""The examples of the README, the Python and the kernels page run as written, and no link is broken."""
+"""The examples of the manual run as written, and no link is broken."""
 
 import json
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,7 +45,23 @@ def test_the_readmes_commands(cli, own_files):
     assert len(read_lines("links.txt")) == len(read_lines("train.es"))
     assert json.loads(cli("evaluate", "test.out", "test.en", "--json").out)["bleu"] > 20
     report = Path("model/report.html").read_text("utf-8")
-    assert "word-hmm" in report and "Tuning" in report and read_lines("tune.en")[0] in report
+    assert "word-hmm" in report and "Tuning" in report
+    assert re.search(r"es → en.*1,409 pairs.*\d% of the tuning set.*<h2>", report, re.DOTALL)
+    shown = [line for line in read_lines("tune.es") if f">{line}<" in report]
+    assert len(shown) == 8 and max(map(len, shown)) > 2 * min(map(len, shown))
+
+
+@pytest.mark.slow
+def test_the_walk_through(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    script = ["bash", "-eo", "pipefail", "-c", code("docs/walk-through.md", "sh")]
+    run = subprocess.run(
+        script, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert "Where is the hotel?\n" in run.stdout and float(re.search(r"BLEU\D+([\d.]+)", run.stdout)[1]) > 30
+    assert len(read_lines(tmp_path / "tour/links.txt")) == len(read_lines(tmp_path / "tour/kept.tsv")) > 1300
 
 
 def test_the_python_page(own_files):

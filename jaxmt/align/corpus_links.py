@@ -1,7 +1,7 @@
 """Aligning a whole corpus, one shard at a time."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -52,6 +52,9 @@ log = logging.getLogger(__name__)
 # Measured costs, with a margin.
 _FIXED_BYTES = 450 << 20
 _BYTES_A_WORD, _BYTES_A_PAIR = 40, 400
+_BYTES_A_DISTINCT_WORD, _DISTINCT_WORDS_IN_FIXED = 1000, 250_000
+# No smaller budget can be kept, so a smaller one refuses no more than this does.
+_LEAST_BUDGET = 1 << 30
 _LEXICON_SHARE = 0.5
 _MOST_SHARD_WORDS = 15 << 20
 # What a line costs beside its words, and how many cached cells cost as much as a word.
@@ -79,7 +82,7 @@ class CorpusAligner:
             require_equal_lengths((trees.name, len(trees)), ("the corpus", shards.lines))
         enable_compilation_cache()
         self._device = find_device()
-        room = max(self._device.working_memory() - _FIXED_BYTES, _FIXED_BYTES // 4)
+        room = room_beside(shards.vocabularies, self._device)
         self._most_pairs = int(room * _LEXICON_SHARE / _BYTES_A_PAIR)
         self._shard_words = min(int(room * (1 - _LEXICON_SHARE) / _BYTES_A_WORD), _MOST_SHARD_WORDS)
         self._table = table_shape(self._device)
@@ -276,6 +279,19 @@ class CorpusAligner:
         shape = len(self.shards), budget.most_pairs, batch_shapes(budget.device), jax.device_count()
         text = self.shards.digest() if self.evidence is None else self.evidence.key
         return Checkpoint("alignment", text, repr(recipe), self._limits, files, trees, given, shape)
+
+
+def room_beside(vocabularies: Iterable[Vocabulary], device: Device) -> int:
+    """The bytes for the lexicon and a shard. A vocabulary cannot be cut, so too large a one is refused."""
+    budget, distinct_words = device.working_memory(), sum(map(len, vocabularies))
+    needed = _FIXED_BYTES + max(distinct_words - _DISTINCT_WORDS_IN_FIXED, 0) * _BYTES_A_DISTINCT_WORD
+    if needed > max(budget, _LEAST_BUDGET):
+        raise InputError(
+            f"The corpus has {distinct_words:,} distinct words, which need about {needed / 2**30:.1f} GB, "
+            f"but the budget is {budget / 2**30:.1f} GB. Give --max-memory {needed // 2**30 + 1}G or more, "
+            "or tokenize the text, and leave out ids and other words that never come again."
+        )
+    return max(budget - needed, _FIXED_BYTES // 4)
 
 
 def _capped_limits(limits: PairLimits) -> PairLimits:

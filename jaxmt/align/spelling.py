@@ -3,7 +3,9 @@
 import re
 import unicodedata
 import zlib
+from collections import defaultdict
 from functools import cached_property
+from itertools import count
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,6 +23,7 @@ _KANA = re.compile("[\u3041-\u3096\u30a1-\u30fa]")
 # Marks that subword tokenizers put before a word.
 _WORD_START_MARKS = "▁Ġ"
 _SIGNATURE_BITS = (32 * SIGNATURE_PARTS - 1).bit_length()
+_WORDS_AT_ONCE = 1 << 16
 _CODE = re.compile(r"\d|[%{<$@_/\\]\w|\w[}>]")
 
 
@@ -38,24 +41,16 @@ class Spellings:
         folded = text.split("\n")[:-1]
         levels = []
         for length in STEM_LENGTHS:
-            stems = [word[:length] for word in folded]
-            vocabulary = Vocabulary(dict.fromkeys(stems))
-            levels.append((vocabulary, vocabulary.ids(stems)))
+            numbers: dict[str, int] = defaultdict(count().__next__)
+            ids = np.fromiter((numbers[word[:length]] for word in folded), np.int32, len(folded))
+            levels.append((Vocabulary(numbers), ids))
         return levels
 
     @cached_property
     def signatures(self) -> np.ndarray:
         """Each word's letter bigrams in Latin script, hashed into a set of bits, as `word × part`."""
-        latin = [
-            word if word.isascii() else anyascii(word).replace("\n", " ") or word for word in self._words
-        ]
-        letters = np.frombuffer("\n".join(["", *latin, ""]).lower().encode(), np.uint8).astype(np.uint32)
-        word = np.cumsum(letters[:-1] == ord("\n")) - 1
-        bit = (letters[:-1] * 263 + letters[1:]) * np.uint32(0x9E3779B1)
-        bit = (bit ^ bit >> 15) * np.uint32(0x85EBCA6B) >> (32 - _SIGNATURE_BITS)
-        signatures = np.zeros((len(latin), 2**_SIGNATURE_BITS), bool)
-        signatures[word, bit] = True
-        return np.packbits(signatures, axis=1).view(np.uint32)
+        starts = range(0, len(self._words) or 1, _WORDS_AT_ONCE)
+        return np.concatenate([_signatures(self._words[at : at + _WORDS_AT_ONCE]) for at in starts])
 
     @cached_property
     def codes(self) -> np.ndarray:
@@ -65,6 +60,17 @@ class Spellings:
             if not word.isalpha() and _CODE.search(word):
                 codes[number] = zlib.crc32(word.encode(errors="replace")) >> 1 | 1
         return codes
+
+
+def _signatures(words: list[str]) -> np.ndarray:
+    latin = [word if word.isascii() else anyascii(word).replace("\n", " ") or word for word in words]
+    letters = np.frombuffer("\n".join(["", *latin, ""]).lower().encode(), np.uint8).astype(np.uint32)
+    word = np.cumsum(letters[:-1] == ord("\n")) - 1
+    bit = (letters[:-1] * 263 + letters[1:]) * np.uint32(0x9E3779B1)
+    bit = (bit ^ bit >> 15) * np.uint32(0x85EBCA6B) >> (32 - _SIGNATURE_BITS)
+    signatures = np.zeros((len(latin), 2**_SIGNATURE_BITS), bool)
+    signatures[word, bit] = True
+    return np.packbits(signatures, axis=1).view(np.uint32)
 
 
 _known: WeakKeyDictionary[Vocabulary, Spellings] = WeakKeyDictionary()

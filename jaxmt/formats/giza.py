@@ -20,7 +20,9 @@ from jaxmt.text.corpus import Corpus, split_tokens
 from jaxmt.text.files.reader import display_name, read_lines, require_equal_lengths
 from jaxmt.text.links import Links
 
-_HEADER = re.compile(r"# Sentence pair \(([0-9]{1,9})\) source length ([0-9]+) target length ([0-9]+)")
+_HEADER = re.compile(
+    r"# Sentence pair \(([0-9]{1,9})\) source length ([0-9]{1,9}) target length ([0-9]{1,9})"
+)
 _STATE = re.compile(r"[ \t]*[^ \t]+[ \t]+\(\{([0-9 \t]*)\}\)")
 _STATES = re.compile(rf"(?:{_STATE.pattern})+[ \t]*")
 

@@ -125,7 +125,7 @@ def _declared_counts(parts: "_Parts", name: str) -> list[int]:
         raise InputError(f"{name} is not an ARPA file: it has no \\data\\ and \\1-grams: lines. Give one.")
     counts: list[int] = []
     for number, line in enumerate(header.split("\n"), data_line + 1):
-        for length, count in re.findall(r"ngram\s+(\d+)\s*=\s*(\d+)", line):
+        for length, count in re.findall(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\b", line):
             if int(length) != len(counts) + 1:
                 raise InputError.at(name, number, f"expected `ngram {len(counts) + 1}=`. Mend the header.")
             counts.append(int(count))

@@ -16,11 +16,16 @@ def training_report(
     tuning_bleu: Sequence[float],
     stage_seconds: Mapping[str, float],
     samples: Sequence[Sample],
-    title: str = "Training report",
+    facts: Mapping[str, str] | None = None,
 ) -> str:
     """One HTML page. `likelihoods` has each alignment model's by iteration. An empty part is left out."""
-    sections = [*_likelihoods(likelihoods), *_tuning(tuning_bleu), *_times(stage_seconds), *_table(samples)]
-    return page(title, sections or ["<p>This training recorded nothing to show.</p>"])
+    rows = [
+        f'<tr><th style="width:10em">{escaped(name)}</th><td>{escaped(fact)}</td></tr>'
+        for name, fact in (facts or {}).items()
+    ]
+    opening = ["<table>", *rows, "</table>"] if rows else []
+    charts = [*_likelihoods(likelihoods), *_tuning(tuning_bleu), *_times(stage_seconds)]
+    return page("Training report", [*opening, *charts, *_table(samples)])
 
 
 def _likelihoods(models: Mapping[str, Sequence[float]]) -> Iterator[str]:

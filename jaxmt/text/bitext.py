@@ -38,15 +38,21 @@ class PairLimits(NamedTuple):
             [shorter == 0, longer > self.max_length, longer > self.max_ratio * shorter], [1, 2, 3]
         )
 
-    def report(self, lengths: Iterable[np.ndarray]) -> None:
-        """Log a summary of some blocks of lines, and refuse a corpus without a fit pair."""
-        counts = sum((np.bincount(self.verdicts(block), minlength=4) for block in lengths), np.zeros(4, int))
+    def counts(self, lengths: Iterable[np.ndarray]) -> np.ndarray:
+        """How many pairs have each verdict, in some blocks of lines."""
+        return sum((np.bincount(self.verdicts(block), minlength=4) for block in lengths), np.zeros(4, int))
+
+    def reasons(self, counts: np.ndarray) -> list[str]:
         names = (
             "empty on a side",
             f"longer than {self.max_length} words",
             f"with a length ratio over {self.max_ratio:g}",
         )
-        reasons = [f"{count:,} {name}" for count, name in zip(counts[1:], names, strict=True) if count]
+        return [f"{count:,} {name}" for count, name in zip(counts[1:], names, strict=True) if count]
+
+    def report(self, lengths: Iterable[np.ndarray]) -> None:
+        """Log a summary of some blocks of lines, and refuse a corpus without a fit pair."""
+        reasons = self.reasons(counts := self.counts(lengths))
         summary = f"; left out: {', '.join(reasons)}" if reasons else ""
         if not counts[FIT]:
             raise InputError(

@@ -8,10 +8,16 @@ import duckdb
 import pytest
 import typer
 
+from jaxmt.align import corpus_links
 from jaxmt.cli.main import app
 from jaxmt.pairs import parquet
 from jaxmt.pairs.joined_pairs import JoinedFile
 from jaxmt.pairs.terms import read_terms
+from jaxmt.pipeline.config import load_config
+from jaxmt.pipeline.held_out import HeldOutText
+from jaxmt.pipeline.train.reporting import overview
+from jaxmt.pipeline.train.training_text import read_training_text
+from jaxmt.text.corpus import Corpus
 from jaxmt.text.files.conll import Conll
 from jaxmt.text.files.guesses import Told, telling
 from jaxmt.text.files.span_records import SpanRecord
@@ -134,3 +140,32 @@ def test_control_characters_never_reach_a_terminal(cli, monkeypatch, colours):
 def test_an_output_is_checked_before_the_work(cli, command):
     status, _, err = cli(*command.split(), "a.en/out.html")
     assert status == 2 and len(err.splitlines()) == 1 and "a.en/out.html" in err
+
+
+@pytest.mark.parametrize("command", [["align", "-i", "ids"], ["train", "--tokenized", "--corpus", "ids"]])
+def test_a_vocabulary_beyond_the_budget_is_refused_before_the_work(cli, monkeypatch, command):
+    monkeypatch.setattr(corpus_links, "_BYTES_A_DISTINCT_WORD", 4 << 20)
+    monkeypatch.setattr(corpus_links, "_DISTINCT_WORDS_IN_FIXED", 0)
+    write_lines("ids", [f"a{number}\tb{number}" for number in range(250)])
+    status, _, err = cli(*command, "--max-memory", "1G", "-o", "out")
+    assert status == 2 and "500 distinct words" in err and "--max-memory 3G" in err
+    assert "Language model" not in err and "Training word" not in err
+
+
+def test_the_training_report_says_what_was_left_out_and_unknown():
+    write_lines("pairs", [*PAIRS, *PAIRS, "a\t", "a door and a key\tuna puerta y una llave"])
+    corpus = {"pairs": "pairs", "max_length": 4}
+    config = load_config(None, {"tokenized": True, "source_lang": "en-GB", "corpus": corpus})
+    text = read_training_text(config)
+    test = HeldOutText(Corpus.from_lines(["the red door key"]), [Corpus.from_lines(["la llave"])])
+    assert overview(text, config.corpus, None, test).facts == {
+        "Languages": "en-GB → not named",
+        "Corpus": "8 pairs",
+        "Left out": "1 empty on a side, 1 longer than 4 words",
+        "Source": "18 words, of which 5 are distinct",
+        "Target": "17 words, of which 5 are distinct",
+        "Unknown words": "25.0% of the test set's source words",
+    }
+    facts, samples = overview(text, config.corpus, None, None)
+    assert facts["Unknown words"].startswith("About 5.6%")
+    assert [source for source, _ in samples] == ["a key", "the key", "the door", "a door and a key"]

@@ -176,7 +176,7 @@ def figures_of(word):
 
 
 def report_of(word):
-    return training_report({word: [1, 2]}, [], {word: 1}, [(word, word, word)], word)
+    return training_report({word: [1, 2]}, [], {word: 1}, [(word, word, word)], {word: word})
 
 
 @pytest.mark.parametrize("word", ODD_WORDS, ids=ascii)

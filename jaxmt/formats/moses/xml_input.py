@@ -9,7 +9,7 @@ from jaxmt.text.corpus import split_tokens
 
 _TAG = re.compile(r"<((?:[^<>\"]|\"(?:[^\"\\]|\\.)*\")*|[^<>]*)>")
 _ATTRIBUTE = re.compile(r"([\w-]+)\s*=\s*\"((?:[^\"\\]|\\.)*)\"")
-_SPAN = re.compile(r"(\d+)(?:-(\d+))?")
+_SPAN = re.compile(r"(\d{1,9})(?:-(\d{1,9}))?")
 _REFUSED_TAGS = ("update", "weight-overwrite", "coord", "dlt")
 _LEAST_LOG_PROBABILITY = -100.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from jaxmt.align.corpus_links import room_beside
 from jaxmt.align.fitting import align_bitext, encoder_of
 from jaxmt.align.links.itg import constrained
 from jaxmt.align.settings import AlignSettings
@@ -10,6 +11,7 @@ from jaxmt.pipeline.align.model_aligner import aligner_arrays
 from jaxmt.pipeline.config import Config
 from jaxmt.pipeline.files import local_path
 from jaxmt.pipeline.stages import Stages, file_digest
+from jaxmt.runtime.devices import find_device
 from jaxmt.runtime.storage import Arrays
 from jaxmt.text.bitext import Bitext, PairLimits
 from jaxmt.text.files.reader import display_name
@@ -46,8 +48,10 @@ def link_stage(config: Config, bitext: Bitext, certain: Links | None) -> Callabl
     gold_lines = None if gold is None or given else GoldLines(Gold.read(gold), display_name(gold))
     if given is not None:
         origin = [given]
-    elif encoder := encoder_of(settings):
-        origin.append(encoder.fingerprint)
+    else:
+        room_beside([side.vocabulary for side in bitext.sides], find_device())
+        if encoder := encoder_of(settings):
+            origin.append(encoder.fingerprint)
     if given is not None or (certain is not None and len(certain.line) == 0):
         certain = None
     if certain is not None:

@@ -22,7 +22,7 @@ from jaxmt.pipeline.model_folder import KIND, System
 from jaxmt.pipeline.stages import Stages, file_digest
 from jaxmt.pipeline.systems import SYSTEMS
 from jaxmt.pipeline.train.linking import link_stage
-from jaxmt.pipeline.train.reporting import REPORT, log_test_score, shown_samples, write_report
+from jaxmt.pipeline.train.reporting import REPORT, Overview, log_test_score, overview, write_report
 from jaxmt.pipeline.train.training_text import read_training_text
 from jaxmt.pipeline.train.tuning import repeats_version_1, tuned, with_tuning_of
 from jaxmt.pipeline.translate.translator import Translator
@@ -65,19 +65,20 @@ class _Estimated(NamedTuple):
     target: Side
     tuning_text: HeldOutText | None
     test_text: HeldOutText | None
-    samples: list[tuple[str, str]]
+    overview: Overview
 
 
 def _estimate(config: Config, output: PathLike) -> _Estimated:
     with progress("Reading"):
-        preparation, bitext, written, store_text, certain_links = read_training_text(config)
+        text = read_training_text(config)
+    preparation, bitext = text.preparation, text.bitext
     tuning_text, test_text = (
         HeldOutText.read(files, preparation) if files else None for files in (config.tuning, config.test)
     )
     filter_text = _filter_text(config, preparation.source, tuning_text, test_text)
-    samples = shown_samples(test_text or tuning_text or HeldOutText(written.source, [written.target]))
+    shown = overview(text, config.corpus, tuning_text, test_text)
     tuning_text = tuning_text and tuning_text.prepared(preparation)
-    find_links = link_stage(config, bitext, certain_links)
+    find_links = link_stage(config, bitext, text.certain_links)
     rows = bitext.trainable_rows(config.corpus.max_length, config.corpus.max_ratio)
     kind = SYSTEMS[config.system]
     extraction = kind.prepare(config, bitext)
@@ -93,7 +94,7 @@ def _estimate(config: Config, output: PathLike) -> _Estimated:
 
     inputs = [stages.digests["links"], *extraction.inputs, filter_text]
     stages.run(kind.stage, f"Extracting {kind.stage}", inputs, extract)
-    store_text(stages)
+    text.store(stages)
     settings = {
         "config": config.model_dump(),
         **preparation.to_settings(),
@@ -101,14 +102,14 @@ def _estimate(config: Config, output: PathLike) -> _Estimated:
         "weights": None,
         "stages": stages.digests,
     }
-    return _Estimated(stages, settings, preparation.target, tuning_text, test_text, samples)
+    return _Estimated(stages, settings, preparation.target, tuning_text, test_text, shown)
 
 
 def _train(config: Config, output: PathLike, recorded: Recording) -> Translator:
     # Whatever can be refused is, before the long work starts.
     check_replaceable(output, KIND)
     check_method(config.examples.method, config.system)
-    stages, settings, target, tuning_text, test_text, samples = _estimate(config, output)
+    stages, settings, target, tuning_text, test_text, shown = _estimate(config, output)
     release_memory()
     untuned = System.of(Stored(settings, stages.arrays))
     stored = Stored(settings | {"weights": untuned.weights}, stages.arrays)
@@ -122,7 +123,7 @@ def _train(config: Config, output: PathLike, recorded: Recording) -> Translator:
     if test_text:
         log_test_score(translator, test_text, target)
     if stages.digests != stages.earlier.settings.get("stages") or not Path(output, REPORT).exists():
-        write_report(output, translator, samples, recorded, stored.settings.get("tuning_bleu", []))
+        write_report(output, translator, shown, recorded, stored.settings.get("tuning_bleu", []))
     return translator
 
 

@@ -39,19 +39,21 @@ _SAMPLE_LINES, _FEWEST_TOKENS = 2000, 20
 class TrainingText(NamedTuple):
     """`store` adds the corpus to a model, with what is needed to finish its translations.
 
-    `certain_links` are those between placeholders.
+    `noisy_pairs` counts those that cleaning has dropped. `certain_links` are those between placeholders.
     """
 
     preparation: Preparation
     bitext: Bitext
     written: Bitext
     store: Callable[[Stages], None]
+    noisy_pairs: int
     certain_links: Links | None = None
 
 
 def read_training_text(config: Config) -> TrainingText:
     codes: Codes = {}
     written, names, tags = _read(config, codes)
+    pairs_read = len(written)
     if config.corpus.clean:
         written, codes = _cleaned(written, codes, config.corpus)
     sides = written.source, written.target
@@ -66,6 +68,7 @@ def read_training_text(config: Config) -> TrainingText:
             written,
             written,
             lambda stages: stages.arrays.update(bitext_arrays(written), **codes_arrays(codes)),
+            pairs_read - len(written),
         )
 
     source = preparation.source.tokens(written.source)
@@ -95,7 +98,7 @@ def read_training_text(config: Config) -> TrainingText:
     certain = (
         None if config.tokenized else placeholder_links(Bitext(source, target.text), source_side.stand_in)
     )
-    return TrainingText(preparation, bitext, written, store, certain)
+    return TrainingText(preparation, bitext, written, store, pairs_read - len(written), certain)
 
 
 def _read(config: Config, codes: Codes) -> tuple[Bitext, list[str], Languages]:

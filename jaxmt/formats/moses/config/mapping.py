@@ -12,7 +12,7 @@ def read_routes(sections: Sections, tables: list[FeatureLine], is_chart: bool) -
     routes: dict[str, list[int]] = {}
     used: list[int] = []
     for line in sections.take("mapping"):
-        if not (step := re.fullmatch(r"(?:([0-9]+)\s+)?([TG])\s+([0-9]{1,9})", line.text)):
+        if not (step := re.fullmatch(r"(?:([0-9]{1,9})\s+)?([TG])\s+([0-9]{1,9})", line.text)):
             raise line.error("expected a step such as `0 T 0` under [mapping]. Mend it.")
         route, kind, number = step.groups("0")
         if kind == "G":
