@@ -131,7 +131,7 @@ ODD_PIECES = [*"<>&\"'\\%{}[]=#;|/*_\n\t\r\0é\u2028\ufeff", "&#0;", "\\x", "\\7
 
 
 def damaged(text):
-    """Copies with one odd number, and those in which a few words, marks or lines are lost, repeated, moved or replaced."""
+    """Copies with one odd number, and those in which a few pieces are lost, repeated or replaced."""
     for number in re.finditer(r"\d[\d.]*", text):
         yield from (text[: number.start()] + odd + text[number.end() :] for odd in ODD_NUMBERS)
     rng = random.Random(len(text))

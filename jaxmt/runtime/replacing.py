@@ -19,6 +19,8 @@ from jaxmt.errors import InputError
 from jaxmt.runtime.resources import temp_folder
 
 _LAYER = ".committed-"
+# An empty file with this ending in a layer says that its namesake is outdated.
+_GONE = ".gone"
 # An empty volume has this.
 _OF_THE_SYSTEM = "lost+found"
 
@@ -109,14 +111,13 @@ def replacing(folder: Path, old_names: Callable[[], Iterable[str]]) -> Iterator[
         with partial_sibling(folder / "new", Path.mkdir) as new:
             yield new
             with locked(folder, exclusive=True):
-                outdated = [folder / name for name in old_names() if not (new / name).exists()]
+                settle(folder)
+                for name in old_names():
+                    if not (new / name).exists():
+                        (new / name).parent.mkdir(parents=True, exist_ok=True)
+                        (new / f"{name}{_GONE}").touch()
                 number = int((layers(folder) or [Path(f"{_LAYER}0")])[-1].name.removeprefix(_LAYER)) + 1
                 new.rename(folder / f"{_LAYER}{number:06}")
-                for file in outdated:
-                    with suppress(OSError):
-                        file.unlink(missing_ok=True)
-                        # This stops at the first folder with anything in it.
-                        os.removedirs(file.parent)
                 settle(folder)
     except BaseException:
         with suppress(OSError):
@@ -132,8 +133,15 @@ def settle(folder: Path) -> None:
     *earlier, last = found
     for file in [file for file in last.rglob("*") if file.is_file()]:
         with suppress(OSError):
-            (place := folder / file.relative_to(last)).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(file, place)
+            place = folder / file.relative_to(last)
+            if file.suffix == _GONE:
+                place.with_suffix("").unlink(missing_ok=True)
+                file.unlink()
+                # This stops at the first folder with anything in it.
+                os.removedirs(place.parent)
+            else:
+                place.parent.mkdir(parents=True, exist_ok=True)
+                os.replace(file, place)
     for layer in earlier:
         _remove(layer)
     if layers(folder) == [last] and not any(file.is_file() for file in last.rglob("*")):

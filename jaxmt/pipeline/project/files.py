@@ -62,12 +62,14 @@ class _File(NamedTuple):
         ]
         if lines and "".join(lines).lstrip().startswith("["):
             try:
-                return self._replace(lines=list(map(json.dumps, json.loads("\n".join(lines)))), is_array=True)
+                items = json.loads("\n".join(lines))
             except (ValueError, RecursionError) as error:
                 problem = (
                     "this JSON array is not well-formed. Export it again, or give a record on each line."
                 )
                 raise InputError.at(self.name, getattr(error, "lineno", 1), problem) from None
+            if any(isinstance(item, dict) for item in items):
+                return self._replace(lines=list(map(json.dumps, items)), is_array=True)
         return self._replace(lines=lines)
 
     @property
