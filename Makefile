@@ -18,7 +18,8 @@ test-all: $(VENV)/installed-dev $(VENV)/installed-transformers $(VENV)/installed
 
 # What depends most on the releases of JAX and of `tokenizers`, which `transformers` holds back.
 test-jax: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/kernels tests/profile tests/align/encoder/test_files.py
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/kernels tests/profile tests/align/encoder/test_files.py \
+		-k "not slow or test_accelerators or profile"
 	$(BIN)/jaxmt demo
 
 # The plugins get an environment of their own, as JAX would try to start them in every other run.

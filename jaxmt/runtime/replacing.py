@@ -113,7 +113,8 @@ def replacing(folder: Path, old_names: Callable[[], Iterable[str]]) -> Iterator[
             with locked(folder, exclusive=True):
                 settle(folder)
                 for name in old_names():
-                    if not (new / name).exists():
+                    # A damaged manifest may name what lies outside.
+                    if (new / name).resolve().is_relative_to(new.resolve()) and not (new / name).exists():
                         (new / name).parent.mkdir(parents=True, exist_ok=True)
                         (new / f"{name}{_GONE}").touch()
                 number = int((layers(folder) or [Path(f"{_LAYER}0")])[-1].name.removeprefix(_LAYER)) + 1

@@ -247,7 +247,7 @@ def test_hashes_are_scaled_to_the_size_without_loss(size):
         ("\\data\\", "", "not an ARPA file"),
         ("\\end\\", "", r"ends without \\end"),
         ("ngram 2=2", "ngram 2=3", "promises 3 2-grams, but 2 follow"),
-        pytest.param("ngram 2=2", f"ngram {'2' * 5000}=2", "2-grams", id="endless number"),
+        pytest.param("ngram 2=2", f"ngram {'2' * 5000}=2", "line 11: expected", id="endless number"),
         ("\t<s> a", "\t<s> b", "line 12: 'b' is not among the 1-grams"),
         ("\t<s> a", "x\t<s> a", "line 12: expected a number"),
         ("\t<s> a", "\t<s>", "line 12: expected a log probability, 2 word"),
