@@ -62,8 +62,10 @@ def read_priors(path: PathLike) -> Priors:
 
 def _fields(line: str) -> list[str]:
     """A line's columns. Those of eflomal's priors that are not lexical have none."""
-    columns = (line.replace("|||", "\t") if " ||| " in line else line).strip(" \t")
+    columns = (line.replace("|||", "\t") if " ||| " in line else line).rstrip(" \t")
     fields = [field.strip(" ") for field in columns.split("\t")] if "\t" in columns else split_tokens(line)
+    if "\t" in columns and all(len(field) > 2 and field[0] == field[-1] == '"' for field in fields):
+        fields = [field[1:-1].replace('""', '"') for field in fields]
     if len(fields) > 2 and fields[0] in _OTHER_EFLOMAL_PRIORS:
         return []
     return fields[1:] if len(fields) == 4 and fields[0] == "LEX" else fields

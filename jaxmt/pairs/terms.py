@@ -38,6 +38,10 @@ def read_terms(path: PathLike, languages: Languages) -> list[tuple[str, str]]:
             f"{display_name(path)}: {len(halves):,} term(s) lack a side and are left out, such as "
             f"{halves[0]!r}."
         )
+    if not any(map(any, terms)):
+        log.warning(
+            f"{display_name(path)} has no terms. Give a term, a tab and its translation on each line."
+        )
     return list(dict.fromkeys(filter(all, terms)))
 
 

@@ -10,6 +10,8 @@ import typer
 
 from jaxmt.align import corpus_links
 from jaxmt.cli.main import app
+from jaxmt.errors import InputError
+from jaxmt.formats.priors import read_priors
 from jaxmt.pairs import parquet
 from jaxmt.pairs.joined_pairs import JoinedFile
 from jaxmt.pairs.terms import read_terms
@@ -169,3 +171,13 @@ def test_the_training_report_says_what_was_left_out_and_unknown():
     facts, samples = overview(text, config.corpus, None, None)
     assert facts["Unknown words"].startswith("About 5.6%")
     assert [source for source, _ in samples] == ["a key", "the key", "the door", "a door and a key"]
+
+
+def test_lists_of_words_as_spreadsheets_save_them(caplog):
+    write_lines("quoted", ['"room key"\t"llave"\t"2"', '"\t"'])
+    assert read_priors("quoted").entries == [("room key", "llave", 2), ('"', '"', 3)]
+    write_lines("half", ["key\tllave\t2", "\tpuerta\t2"])
+    with pytest.raises(InputError, match="half, line 2"):
+        read_priors("half")
+    write_lines("empty", [])
+    assert read_terms("empty", (None, None)) == [] and "empty has no terms" in caplog.text
