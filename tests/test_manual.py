@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jaxmt_kernels
@@ -47,8 +48,9 @@ def test_the_readmes_commands(cli, own_files):
     report = Path("model/report.html").read_text("utf-8")
     assert "word-hmm" in report and "Tuning" in report
     assert re.search(r"es → en.*1,409 pairs.*\d% of the tuning set.*<h2>", report, re.DOTALL)
-    shown = [line for line in read_lines("tune.es") if f">{line}<" in report]
-    assert len(shown) == 8 and max(map(len, shown)) > 2 * min(map(len, shown))
+    by_length = sorted(dict.fromkeys(read_lines("tune.es")), key=len)
+    eighths = np.array_split(by_length, 8)
+    assert [sum(f">{line}<" in report for line in eighth) for eighth in eighths] == [1] * 8
 
 
 @pytest.mark.slow
