@@ -23,6 +23,7 @@ _LAYER = ".committed-"
 _GONE = ".gone"
 # An empty volume has this.
 _OF_THE_SYSTEM = "lost+found"
+_KEPT_OF_NAME = 100
 
 
 @contextmanager
@@ -46,19 +47,22 @@ def locked(path: Path, exclusive: bool, waits: bool = True) -> Iterator[bool]:
 @contextmanager
 def partial_sibling(final: Path, create: Callable[[Path], object]) -> Iterator[Path]:
     """A new file or folder beside a name, for this block. Those that killed runs left there are removed."""
-    prefix = f".{final.name[:100]}."
-    path = final.with_name(f"{prefix}{secrets.token_hex(4)}.partial")
+    path = final.with_name(f".{final.name[:_KEPT_OF_NAME]}.{secrets.token_hex(4)}.partial")
     with ExitStack() as stack:
         stack.callback(_remove, path)
-        # A run holds a lock on its own from the start, so one without a lock is left over.
         with locked(final.parent, exclusive=True):
-            for other in final.parent.glob(f"{glob.escape(prefix)}{'[0-9a-f]' * 8}.partial"):
-                with locked(other, exclusive=True, waits=False) as is_left_over:
-                    if is_left_over:
-                        _remove(other)
+            _remove_left_overs(final)
             create(path)
             stack.enter_context(locked(path, exclusive=True))
         yield path
+
+
+def _remove_left_overs(final: Path) -> None:
+    """A run holds a lock on its partial file from the start, so one without a lock is left over."""
+    for other in final.parent.glob(f".{glob.escape(final.name[:_KEPT_OF_NAME])}.{'[0-9a-f]' * 8}.partial"):
+        with locked(other, exclusive=True, waits=False) as is_left_over:
+            if is_left_over:
+                _remove(other)
 
 
 def _remove(path: Path) -> None:
@@ -107,6 +111,8 @@ def replacing(folder: Path, old_names: Callable[[], Iterable[str]]) -> Iterator[
     """Yield a place for files that replace those with the `old_names` at once. Others stay."""
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
+    # Earlier releases wrote beside the folder.
+    _remove_left_overs(folder)
     try:
         with partial_sibling(folder / "new", Path.mkdir) as new:
             yield new

@@ -191,6 +191,8 @@ def test_a_volume_whose_mapped_files_cannot_be_touched(tmp_path, monkeypatch):
 
 def test_a_rerun_removes_what_a_killed_run_left_but_not_what_a_live_one_has(tmp_path):
     (tmp_path / "model" / ".new.0123abcd.partial").mkdir(parents=True)
+    (tmp_path / ".model.0123abcd.partial").mkdir()
+    (tmp_path / ".model.0123abcd.partial" / "a.npy").touch()
     (tmp_path / ".out.0123abcd.partial").touch()
     save_folder(tmp_path / "model", "model", Stored({}, {}))
     with open_output(tmp_path / "out") as live:
