@@ -1,9 +1,20 @@
 """What PO and XLIFF files share: untranslated messages, whose translations are written into the file."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import AnyStr, NamedTuple, Protocol
 
 from jaxmt.text.markup.codes import Message
+
+
+class Limit(NamedTuple):
+    """The most characters of a translation, or bytes in an `encoding`.
+
+    Entries that have the same `owner` share it, as the segments of a unit do.
+    """
+
+    most: int
+    owner: int
+    encoding: str = ""
 
 
 class Untranslated(NamedTuple):
@@ -17,9 +28,11 @@ class Untranslated(NamedTuple):
     message: Message
     text: str
     adopt: Callable[[str], Message | None]
-    most_characters: int | None = None
-    most_bytes: int | None = None
+    limits: Sequence[Limit] = ()
     identifier: str = ""
+    # A memory knows no contexts, and only two plural forms.
+    has_context: bool = False
+    is_further_plural: bool = False
 
     @property
     def title(self) -> str:

@@ -27,7 +27,7 @@ _DOUBLING_BRACES = ("python-brace", "csharp", "c++", "rust")
 _DIRECTIVES = {
     # A lone `%` or brace counts too, so that none is left in the text.
     **{name: f"%%|{own}|{DECLARED_DIRECTIVE}|%" for name, own in _PRINTF_LIKE.items()},
-    **dict.fromkeys(_DOUBLING_BRACES, rf"\{{\{{|\}}\}}|{_BRACES}|[{{}}]"),
+    **dict.fromkeys(_DOUBLING_BRACES, rf"\{{\{{(?:\w+\}}\}})?|\}}\}}|{_BRACES}|[{{}}]"),
     **dict.fromkeys(["qt", "kde", "kde-kuit", "smalltalk", "ycp"], r"%L?\d+"),
     **dict.fromkeys(["lisp", "scheme"], r"~(?:[-+\d,vV#:@]|'.)*(?s:.)"),
     "java": rf"{_BRACES}|[{{}}]|(?<!')'(?!')",

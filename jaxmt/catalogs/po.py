@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from jaxmt.catalogs.entries import Suggestion, Untranslated, edited, line_end, whole_number
+from jaxmt.catalogs.entries import Limit, Suggestion, Untranslated, edited, line_end, whole_number
 from jaxmt.catalogs.format_strings import FormatString
 from jaxmt.catalogs.inline_codes import CodedText, one_line, tmx_of
 from jaxmt.catalogs.po_header import Header, completed, in_utf8
@@ -33,6 +33,8 @@ _ESCAPED = dict(zip("ntrabfv\\\"'?", "\n\t\r\a\b\f\v\\\"'?", strict=True))
 _ESCAPES = {ord(character): f"\\{letter}" for letter, character in _ESCAPED.items() if letter not in "'?"}
 _FUZZY_LINE = re.compile(r"#, fuzzy *(?:\r?\n|\r)")
 _SEPARATORS = re.compile("[\0\r\f\v]")
+# The counts whose forms translate `msgid` and `msgid_plural`.
+_COUNTS = 1, 3
 _FOLLOWS = {"msgid": ("", "msgctxt"), "msgctxt": ("",), "msgid_plural": ("msgid",), "domain": ("",)}
 
 
@@ -72,7 +74,7 @@ def po_entries(text: str, name: str, given: Languages) -> Iterator[Entry]:
     """An entry with a plural gives two: for one thing, and for several."""
     for entry in _entries(text, name):
         if not entry.is_header:
-            for source, number in zip(entry.sources, (1, 3), strict=False):
+            for source, number in zip(entry.sources, _COUNTS, strict=False):
                 form = min(entry.header.form_of[number], len(entry.targets) - 1)
                 target = "" if "fuzzy" in entry.flags else entry.targets[form].value
                 yield Entry(entry.line, _assumed(entry.header.languages, given), _line(source), _line(target))
@@ -81,7 +83,7 @@ def po_entries(text: str, name: str, given: Languages) -> Iterator[Entry]:
 def _line(text: str) -> str:
     """As one line, which remembers the layout for a memory."""
     text = _SEPARATORS.sub("\n", text).strip(" \t\n")
-    return CodedText.of(one_line(text), escaped(text) if "\n" in text or "\t" in text else "")
+    return CodedText.of(one_line(text), escaped(text) if re.search("[\n\t]|  ", text) else "")
 
 
 def _assumed(own: Languages, given: Languages) -> Languages:
@@ -124,18 +126,10 @@ class PoCatalog:
             entry.header, forms, syntax = header, len(entry.targets), FormatString(entry.flags)
             if len(entry.sources) > 1 and not any(target.value for target in entry.targets):
                 forms = header.forms or forms
-            limits = (
-                flag.removeprefix("max-length:") for flag in entry.flags if flag.startswith("max-length:")
-            )
-            limit = whole_number(next(limits, ""))
             for form in range(forms):
                 if form >= len(entry.targets) or not entry.targets[form].value:
                     self._gaps.append(_Gap(entry, form, forms, syntax))
-                    source = _source_of(entry, form, forms, syntax)
-                    message, adopt = syntax.message(source), partial(_adopted, syntax, source)
-                    self.untranslated.append(
-                        Untranslated(entry.line, header.languages[1], message, _line(source), adopt, limit)
-                    )
+                    self.untranslated.append(_untranslated(self._gaps[-1], len(self._gaps)))
 
     def filled(self, suggestions: Mapping[int, Suggestion]) -> bytes:
         end_of_line, edits = line_end(self._text), []
@@ -174,6 +168,22 @@ class PoCatalog:
                 yield old.start, old.end, quoted(new, line_end(self._text))
             if text != old.value and (flag := _FUZZY_LINE.search(self._text, entry.start or 0, old.start)):
                 yield *flag.span(), ""
+
+
+def _untranslated(gap: _Gap, number: int) -> Untranslated:
+    entry, syntax, source = gap.entry, gap.syntax, _source_of(*gap)
+    lengths = (flag.removeprefix("max-length:") for flag in entry.flags if flag.startswith("max-length:"))
+    return Untranslated(
+        entry.line,
+        entry.header.languages[1],
+        syntax.message(source),
+        _line(source),
+        partial(_adopted, syntax, source),
+        [Limit(most, number) for most in map(whole_number, lengths) if most is not None],
+        has_context=entry.has_context,
+        is_further_plural=len(entry.sources) > 1
+        and gap.form not in (entry.header.form_of[count] for count in _COUNTS),
+    )
 
 
 def _adopted(syntax: FormatString, source: str, stored: str) -> Message | None:

@@ -13,7 +13,16 @@ SUFFIXES = (".xlf", ".xliff", ".sdlxliff", ".mqxliff", ".mxliff")
 NEEDS_REVIEW = "jaxmt:needs-review"
 _NEW = ("new", "needs-translation", "initial")
 # The beginnings of the states and qualifiers of XLIFF, Trados and memoQ.
-_DRAFTS = ("new", "needs-", "Draft", "NotStarted", "PartiallyEdited", "PreTranslated", "MachineTranslated")
+_DRAFTS = (
+    "new",
+    "needs-",
+    "draft",
+    "Draft",
+    "NotStarted",
+    "PartiallyEdited",
+    "PreTranslated",
+    "MachineTranslated",
+)
 _SUGGESTED, _REJECTED = ("fuzzy-match", "mt-suggestion", "tm-suggestion"), ("rejected", "Rejected")
 _SETTLED = ("final", "signed-off", "Approved")
 
@@ -72,7 +81,7 @@ class XliffSegment(NamedTuple):
         target = self.holder.child("target")
         qualifier = target.get("state-qualifier") if target else ""
         return not (
-            any(state.startswith(_DRAFTS + _REJECTED) for state in self.states)
+            any(state.removeprefix("x-").startswith(_DRAFTS + _REJECTED) for state in self.states)
             or qualifier.startswith(_REJECTED)
             or (qualifier in _SUGGESTED and not self.states)
             or (target and target.get("equiv-trans") == "no")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
 
-from jaxmt.catalogs.entries import Suggestion, Untranslated, edited, line_end, whole_number
+from jaxmt.catalogs.entries import Limit, Suggestion, Untranslated, edited, line_end, whole_number
 from jaxmt.catalogs.inline_codes import is_whole, parts_of
 from jaxmt.catalogs.messages import with_codes_of
 from jaxmt.catalogs.xliff import NEEDS_REVIEW, XliffSegment, is_sentence, xliff_segments
@@ -18,9 +18,11 @@ from jaxmt.text.markup.syntaxes import VARIABLE
 _TAG = re.compile(rb"""</?([^\s/>]+)(?:[^"'>]|"[^"]*"|'[^']*')*+>""")
 _ATTRIBUTE = re.compile(r"""\s+([^\s=]+)\s*=\s*("[^"]*"|'[^']*')""")
 _INDENTATION = re.compile(r"[ \t]*\n\s*[ \t]")
-_BEFORE_WORD = re.compile(r"""^[\s"'(\[“„‘«»]?\Z""")
+_BEFORE_WORD = re.compile(r"""^[\s"'(\[{“„‘«»]?\Z""")
 # XLIFF 2 has four states, of which this is the one before `reviewed`.
 _REVIEW_2 = {"state": "translated", "subState": NEEDS_REVIEW}
+
+_WIDE_STORAGE = re.compile(r"""\sstorageProfile\s*=\s*["']xliff:utf(16|32)""")
 
 _Edit = tuple[int, int, str]
 
@@ -37,6 +39,7 @@ class XliffCatalog:
             # A sentence that its target has no mark for was joined to another.
             if each.is_untranslated and not each.is_locked and (each.target or not is_sentence(each.source))
         ]
+        profile = _WIDE_STORAGE.search(text)
         self.untranslated = [
             Untranslated(
                 each.source.line,
@@ -44,7 +47,7 @@ class XliffCatalog:
                 message := self._message(each),
                 each.text(each.source),
                 partial(with_codes_of, message),
-                *_limits(each),
+                list(_limits(_unit(each), f"utf-{profile[1]}-le" if profile else "utf-8")),
                 _unit(each).get("id"),
             )
             for each in self._segments
@@ -225,15 +228,26 @@ def _review(suggestion: Suggestion) -> dict[str, str]:
     return {"state": "needs-review-translation", "state-qualifier": qualifier}
 
 
-def _limits(segment: XliffSegment) -> tuple[int | None, int | None]:
-    """The most characters and bytes. A width in pixels cannot be checked."""
-    unit = _unit(segment)
+def _limits(unit: Element, encoding: str) -> Iterator[Limit]:
+    """A width in pixels cannot be checked.
+
+    A group's limit is for each unit in XLIFF 1.2, and for all in 2.
+    """
     width = {unit.inherited("size-unit") or "char": unit.inherited("maxwidth")}
-    sizes = {key.rpartition(":")[2]: value.rpartition(",")[2] for key, value in unit.attributes.items()}
-    return (
-        whole_number(width.get("char") or sizes.get("sizeRestriction", "")),
-        whole_number(width.get("byte") or unit.inherited("maxbytes") or sizes.get("storageRestriction", "")),
-    )
+    limits = [
+        (width.get("char", ""), unit, ""),
+        (width.get("byte") or unit.inherited("maxbytes"), unit, "utf-8"),
+    ]
+    around = [unit]
+    while around[-1].parent:
+        around.append(around[-1].parent)
+    for owner in around:
+        sizes = {key.rpartition(":")[2]: value.rpartition(",")[2] for key, value in owner.attributes.items()}
+        limits.append((sizes.get("sizeRestriction", ""), owner, ""))
+        limits.append((sizes.get("storageRestriction", ""), owner, encoding))
+    for text, owner, own_encoding in limits:
+        if (most := whole_number(text)) is not None:
+            yield Limit(most, owner.start, own_encoding)
 
 
 def _open_marks(segment: XliffSegment) -> frozenset[str]:

@@ -108,7 +108,9 @@ class JoinedFile:
         if self.format is Format.TMX:
             return self._read(UnitReader(name, self.languages), tmx_units(pieces, name, self._keeps_tags))
         if self.format is Format.TBX:
-            return self._read(UnitReader(name, self.languages), tbx.tbx_units(pieces, name))
+            return self._read(
+                UnitReader(name, self.languages), tbx.tbx_units(pieces, name, self.languages[1])
+            )
         entries = catalog_entries(self.format, pieces, name, self.languages, self._keeps_tags)
         return self._read(EntryReader(name, self.languages), entries)
 

@@ -67,6 +67,12 @@ def test_each_syntax_comes_through(original):
         "Send --key the bill": "Manda --key la factura",
         "Send @@door the bill": "Manda @@door la factura",
         "Send [[door]] the bill": "Manda [[door]] la factura",
+        "## Open the red door": "## Abre la puerta roja",
+        "| Open the bed | red door |": "| Abre la cama | puerta roja |",
+        "{1} Open the door|[2,*] Send :n the key": "{1} Abre la puerta|[2,*] Manda :n la llave",
+        r"&Close the bed.\tCtrl+C": r"&Cierra la cama.\tCtrl+C",
+        r"&Key\tCtrl+K": r"&Llave\tCtrl+K",
+        "«Open the “door”»": "\"Abre la 'puerta'\"",
         "Open the doo&r": "Ab&re la puerta",
         "{n, plural, one {Open the door} other {Send # the key}}": (
             "{n, plural, one {Abre la puerta} other {Manda # la llave}}"
@@ -137,6 +143,26 @@ def test_filling_starts_from_the_memory(cli, model, tmp_path):
     write_lines(tmp_path / "terms", ["key\tclave"])
     (found,) = suggestions(cli, model, "Open the key", flags=["--glossary", tmp_path / "terms"])
     assert found == ("99% match, adapted", "Abre la clave")
+
+
+def test_a_match_is_not_called_exact_where_the_memory_cannot_tell(cli, model):
+    memory = jaxmt.TranslationMemory.load(model)
+    memory.add(["Open", "Open", "Shut", "a key", "keys"], ["Abrir", "Abierto", "Cerrar", "llave", "llaves"])
+    entries = [f'msgctxt "verb"\nmsgid "{source}"\nmsgstr ""' for source in ("Open", "Shut")]
+    entries += ['msgid "Open"\nmsgstr ""', 'msgid "a key"\nmsgid_plural "keys"\nmsgstr[0] ""']
+    for rule, last in [("2; plural=n!=1", "100"), ("3; plural=n==1 ? 0 : n<5 ? 1 : 2", "99")]:
+        out = cli("decode", model, stdin="\n\n".join([header(f"nplurals={rule};"), *entries])).out
+        assert re.findall(r"jaxmt: (\d+)%", out) == ["99", "100", "100", last]
+
+
+def test_a_limit_of_xliff_2_holds_for_all_that_its_element_has(cli, original):
+    segment = "<segment><source>door</source></segment>"
+    units = f"""<s:profiles storageProfile="xliff:utf16"/>
+        <unit id="a" s:sizeRestriction="11">{segment * 2}</unit>
+        <unit id="b" s:sizeRestriction="6">{segment}</unit>
+        <group s:storageRestriction="23"><unit id="c">{segment}</unit><unit id="d">{segment}</unit></group>"""
+    err = cli("decode", original, stdin=f'<xliff version="2.0" xmlns:s="s"><file>{units}</file></xliff>').err
+    assert re.findall(r"unit '(.)'\) has (\d+ \w+)", err) == [("a", "12 characters"), ("c", "24 bytes")]
 
 
 def test_xliff_gets_matches_branches_and_warnings(cli, original):

@@ -54,6 +54,12 @@ def test_links_say_which_placeholder_is_which():
     assert completed("{a} of {b}", ["%s", "no", "%s"], [(0, 2), (1, 1), (2, 0)]) == ["{b}", "no", "{a}"]
 
 
+def test_an_inverted_mark_stays_only_in_a_language_that_has_them():
+    arguments = "¡ Ya !", ["¡", "now", "!"], [(0, 0), (1, 1), (2, 2)]
+    assert completed(*arguments) == ["now", "!"]
+    assert completed(*arguments, known=["¿"]) == ["¡", "now", "!"]
+
+
 def test_those_without_a_number_keep_their_order():
     assert completed("%s of %d", ["%s", "no", "%s"], [(0, 2), (1, 1), (2, 0)]) == ["%s", "no", "%d"]
 

@@ -52,7 +52,7 @@ def test_drafts_rejected_and_deleted_text_are_not_learned(saved):
         *(trados("door", "mal", f'conf="{state}"') for state in ("Draft", "RejectedSignOff")),
         *(
             unit("door", "mal", on_target=own)
-            for own in ('state-qualifier="rejected-length"', 'equiv-trans="no"')
+            for own in ('state-qualifier="rejected-length"', 'state="x-rejected"', 'equiv-trans="no"')
         ),
         unit("door", "mal", 'mq:status="PreTranslated"'),
         unit("Inn", "Inn", 'translate="no"'),
@@ -164,6 +164,10 @@ def test_terms_come_from_termbases_tables_and_lists(saved):
     newer = text.replace("martif", "tbx").replace("termEntry", "conceptEntry").replace("langSet", "langSec")
     for content in (text, newer, "es\ten\nllave\tkey\nllave\tkey card\n", "key llave\nkey card\tllave\n"):
         assert read_terms(saved(content), ("en", "es")) == [("key", "llave"), ("key card", "llave")]
+    preferred = '<term>clave</term><termNote type="administrativeStatus">preferredTerm-admn-sts</termNote>'
+    path = saved(text.replace(avoided, preferred))
+    assert {target for _, target in read_terms(path, ("en", "es"))} == {"clave"}
+    assert {source for source, _ in read_terms(path, ("es", "en"))} == {"clave", "llave"}
 
 
 @pytest.mark.parametrize(

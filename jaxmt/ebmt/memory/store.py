@@ -295,17 +295,16 @@ class MemoryStore:
             found = [[replace(one, target=written.target(one.line - 1)) for one in each] for each in found]
         return found
 
-    def exact(self, lines: list[str]) -> list[str | None]:
-        """For a line that is stored just so: its last added translation, or else its most frequent one."""
-        found: list[str | None] = []
+    def exact(self, lines: list[str]) -> list[list[str]]:
+        """For a line stored just so: its added translations from the last, or else all by frequency."""
+        found: list[list[str]] = []
         for line, rows in zip(lines, self.index.copies(self._words(lines)), strict=True):
             pairs = {
                 row: pair for row in rows if split_tokens((pair := self._pair(row))[0]) == split_tokens(line)
             }
-            targets = [target for row, (_, target) in reversed(pairs.items()) if target]
-            if targets and not self.index.source.is_added(max(pairs)):
-                targets = [Counter(targets).most_common(1)[0][0]]
-            found.append(targets[0] if targets else None)
+            targets = {row: target for row, (_, target) in reversed(pairs.items()) if target}
+            added = [target for row, target in targets.items() if self.index.source.is_added(row)]
+            found.append(list(dict.fromkeys(added) or dict(Counter(targets.values()).most_common())))
         return found
 
     def nearest_percents(self, lines: list[str], least: float) -> list[float]:

@@ -139,9 +139,11 @@ class TranslationEngine:
     def _raw(self, messages: list[Message]) -> Sentences:
         side = self.system.preparation.source
         written = list(map(side.tokenizer.cut, messages))
-        tokens = Corpus.from_tokens([line.with_stand_ins() for line in written])
         if not side.has_markup:
+            tokens = Corpus.from_tokens([line.tokens for line in written])
             return Sentences.of(side.reduced(tokens), written=written)
+        written = [line.with_inner_quotes_single() for line in written]
+        tokens = Corpus.from_tokens([line.with_stand_ins() for line in written])
         words = tokens.respelled(lambda token: self._small_letters.word(token, side.model_word(token)))
         return Sentences.of(words, written=written)
 

@@ -1,10 +1,11 @@
 """Filling in the untranslated entries of a PO or XLIFF file, from a model's memory and by its search."""
 
 import logging
+from collections import Counter
 from dataclasses import replace
 from typing import TextIO
 
-from jaxmt.catalogs.entries import Catalog, Suggestion, Untranslated
+from jaxmt.catalogs.entries import Catalog, Limit, Suggestion, Untranslated
 from jaxmt.catalogs.messages import Translators, translated_messages
 from jaxmt.catalogs.po import PoCatalog
 from jaxmt.catalogs.xliff_filling import XliffCatalog
@@ -43,8 +44,7 @@ def fill_catalog(
             )
             advance(len(chunk))
     write_bytes(output, catalog.filled(suggestions))
-    for number, suggestion in suggestions.items():
-        _warn_if_too_long(catalog.untranslated[number], suggestion, name)
+    _warn_if_too_long([(catalog.untranslated[number], own) for number, own in suggestions.items()], name)
     percents = [own.percent for own in suggestions.values()]
     exact, guesses = percents.count(100), percents.count(0)
     log.info(
@@ -56,17 +56,20 @@ def fill_catalog(
 def _suggestions(
     entries: list[Untranslated], engine: TranslationEngine, memory: MemoryStore | None
 ) -> list[Suggestion]:
-    def recall(lines: list[str]) -> list[str | None]:
-        found = memory.exact(lines) if memory is not None else [None] * len(lines)
+    def choices(lines: list[str]) -> list[list[str]]:
+        found = memory.exact(lines) if memory is not None else [[]] * len(lines)
         # The glossary is newer than the memory.
         glossary = engine.system.glossary
         return [
-            own if own and not (glossary and glossary.objects_to(line, own)) else None
+            [text for text in own if not (glossary and glossary.objects_to(line, text))]
             for line, own in zip(lines, found, strict=True)
         ]
 
-    stored = recall([each.text for each in entries])
-    exact = [text and each.adopt(text) for each, text in zip(entries, stored, strict=True)]
+    def recall(lines: list[str]) -> list[str | None]:
+        return [next(iter(own), None) for own in choices(lines)]
+
+    stored = choices([each.text for each in entries])
+    exact = [each.adopt(own[0]) if own else None for each, own in zip(entries, stored, strict=True)]
     others = [each for each, message in zip(entries, exact, strict=True) if not message]
     side = engine.system.preparation.source
     translators = Translators(engine.messages, NO_MARKUP if side.tokenized else side.tokenizer.markup, recall)
@@ -80,17 +83,27 @@ def _suggestions(
         own._replace(percent=own.percent or min(int(percent), 99))
         for own, percent in zip(found, nearest, strict=True)
     )
-    return [Suggestion(message, 100) if message else next(rest) for message in exact]
+    suggestions = (Suggestion(message, 100) if message else next(rest) for message in exact)
+    return [
+        own._replace(percent=min(own.percent, 99))
+        if entry.is_further_plural or (entry.has_context and len(texts) > 1)
+        else own
+        for entry, texts, own in zip(entries, stored, suggestions, strict=True)
+    ]
 
 
-def _warn_if_too_long(entry: Untranslated, suggestion: Suggestion, name: str) -> None:
-    text = codes.text_of(part for part in suggestion.message if isinstance(part, str) or part.stand_in)
-    sizes = (len(text), entry.most_characters, "characters"), (len(text.encode()), entry.most_bytes, "bytes")
-    for size, most, unit in sizes:
-        if most is not None and size > most:
+def _warn_if_too_long(filled: list[tuple[Untranslated, Suggestion]], name: str) -> None:
+    sizes, firsts = Counter[Limit](), dict[Limit, Untranslated]()
+    for entry, suggestion in filled:
+        text = codes.text_of(part for part in suggestion.message if isinstance(part, str) or part.stand_in)
+        for limit in entry.limits:
+            sizes[limit] += len(text.encode(limit.encoding) if limit.encoding else text)
+            firsts.setdefault(limit, entry)
+    for limit, entry in firsts.items():
+        if sizes[limit] > limit.most:
             log.warning(
-                f"{name}, line {entry.line}: the translation of {entry.title} has {size} {unit}, and may "
-                f"have {most}. Shorten it."
+                f"{name}, line {entry.line}: the translation of {entry.title} has {sizes[limit]} "
+                f"{'bytes' if limit.encoding else 'characters'}, and may have {limit.most}. Shorten it."
             )
 
 

@@ -22,6 +22,7 @@ from jaxmt.text.markup.segments import Segment, Span
 from jaxmt.text.markup.syntaxes import STAND_INS
 from jaxmt.text.vocabulary import Vocabulary
 
+_INVERTED = ["¿", "¡"]
 _WESTERN = str.maketrans("「」『』《》〈〉【】〔〕", "\"\"''" * 2 + "[]()")
 
 
@@ -58,7 +59,7 @@ def mended(found: NBest, sentences: Sentences, known: Vocabulary) -> NBest:
         row = _Row._make(
             [*(own[number] for own in lists), {place for each in verbatim for place in each.target}]
         )
-        row = _with_placeholders(row, source, replaced)
+        row = _without_inverted_marks(_with_placeholders(row, source, replaced), known)
         if not any(each.spelling.is_final for each in phrases):
             row = _with_brackets(row, source, replaced, known)
         for own, values in zip(lists, row, strict=False):
@@ -76,7 +77,7 @@ def mended(found: NBest, sentences: Sentences, known: Vocabulary) -> NBest:
 
 
 def _is_mark(word: str) -> bool:
-    return word in STAND_INS or bracket_kind(word) is not None
+    return word in STAND_INS or word in _INVERTED or bracket_kind(word) is not None
 
 
 def _ragged(rows: list[list], like: Ragged) -> Ragged:
@@ -120,6 +121,13 @@ def _gap_for(place: int, row: _Row, source_length: int) -> int:
     if place in (0, source_length - 1):
         return len(row.words) if place else 0
     return int(WordPairs.certain(row.links).gap_scores(place, 0.5, len(row.words)).argmax())
+
+
+def _without_inverted_marks(row: _Row, known: Vocabulary) -> _Row:
+    """One that the model does not know is passed through, also into a language that has none."""
+    places = {place for place, word in enumerate(row.words) if word in _INVERTED} - row.fixed
+    is_foreign = 0 < len(places) < len(row.words) and (known.ids(_INVERTED) < 0).all()
+    return _edited(row, places, []) if is_foreign else row
 
 
 def _with_placeholders(row: _Row, source: Segment, replaced: Container[int]) -> _Row:

@@ -1,6 +1,7 @@
 """Keyboard accelerators: the mark before one letter of a label, as in `E&xit`, `_Open` and `文件(&F)`."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import regex
 
@@ -38,7 +39,9 @@ def with_accelerator(message: Message, code: Code) -> Message:
     In a script that keyboards have no keys for, the letter is added in brackets.
     """
     before, _, after = code.name.lower().partition(code.text)
-    texts = {number: part for number, part in enumerate(message) if isinstance(part, str) and part.strip()}
+    # In a menu, a tab parts the label from its shortcut.
+    label = takewhile(lambda part: isinstance(part, str) or part.text != r"\t", message)
+    texts = {number: part for number, part in enumerate(label) if isinstance(part, str) and part.strip()}
     places = [
         (
             (word[0].lower(), at) != (before + after, len(before)),

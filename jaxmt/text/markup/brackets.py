@@ -9,6 +9,7 @@ from jaxmt.text.markup.codes import Code, Role, partners
 from jaxmt.text.markup.normalizing import plain
 
 QUOTES = "\"'"
+_GUILLEMETS = "«»"
 _OPENING, _CLOSING = "([{「『【〈《〔" + QUOTES, ")]}」』】〉》〕" + QUOTES
 _OTHER_HALF = dict(
     zip(_OPENING + _CLOSING + "（［｛）］｝", _CLOSING + _OPENING + "）］｝（［｛", strict=True)
@@ -35,6 +36,22 @@ def other_half(mark: str) -> str:
 
 def opens(mark: str) -> bool:
     return str(bracket_kind(mark)) in _OPENING
+
+
+def with_inner_quotes_single(tokens: Sequence[str]) -> list[str]:
+    """A model has one double quotation mark, so it could not tell «a “b” c» from «a» b «c»."""
+    tokens, waiting, inner = list(tokens), list[int](), list[int]()
+    for place in [place for place, token in enumerate(tokens) if bracket_kind(token) == '"']:
+        mark, last = tokens[place], tokens[waiting[-1]] if waiting else ""
+        if not last or (mark in _GUILLEMETS) != (last in _GUILLEMETS) or (mark == last and mark in "«“„"):
+            waiting.append(place)
+        elif len(waiting) > 1:
+            inner += [waiting.pop(), place] * (len(waiting) % 2)
+        else:
+            for own in inner:
+                tokens[own] = "'"
+            waiting, inner = [], []
+    return tokens
 
 
 def brackets_of(

@@ -48,7 +48,7 @@ _Match = tuple[regex.Match, str, Syntax]
 
 def _matches(line: str, syntaxes: Sequence[tuple[str, Syntax]], plain: Container[int]) -> Iterator[_Match]:
     """No tag that needs a partner starts at a `plain` place."""
-    patterns = [_compiled(own.token, own.closes, own.opens, own.alone) for _, own in syntaxes]
+    patterns = [_compiled(own.token, own.closes, own.opens, own.alone, own.parts) for _, own in syntaxes]
     ahead: list[tuple[int, int, regex.Match]] = []
 
     def search(number: int, start: int) -> None:
@@ -76,6 +76,8 @@ def _codes(matches: Iterable[_Match]) -> Iterator[tuple[Found, bool]]:
             code = syntax.read(found)
         elif syntax.token:
             code = placeholder(found[0], syntax.stand_in)
+        elif syntax.parts:
+            code = Code(found[0], Role.BREAK, name, syntax.is_block)
         else:
             name, role = f"{name} {found.groupdict().get('name') or ''}", Role.ALONE
             opens, closes = (
@@ -121,7 +123,9 @@ class Markup:
             self._finders.append((_compiled(*(own.sign for _, own in entries)), find or _Scanner(entries)))
         anything = "(?s:.)" * bool(patterns)
         self._sign = _compiled(*(own.sign for own in self._syntaxes), anything)
-        self._reaching = _compiled(*(own.sign for own in self._syntaxes if not own.is_local), anything)
+        reaching = (own.sign for own in self._syntaxes if not (own.is_local or own.starts_line))
+        self._reaching = _compiled(*reaching, anything)
+        self._starting = _compiled(*(own.sign for own in self._syntaxes if own.starts_line))
         self.stand_in = lru_cache(1 << 16)(self._stand_in)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -159,6 +163,10 @@ class Markup:
     def may_be_in(self, run: str) -> bool:
         """Whether a line may have markup because of this run between spaces."""
         return bool(self._sign.search(run) and (self._reaching.search(run) or self._local(run)))
+
+    def may_start_with(self, run: str) -> bool:
+        """The same for a run that is the first of its line."""
+        return self._starting.match(run) is not None
 
     def _local(self, run: str) -> bool:
         local = (own for own in self._syntaxes if own.is_local)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import regex
 
-from jaxmt.text.markup.brackets import QUOTES, Brackets, bracket_kind, brackets_of
+from jaxmt.text.markup.brackets import QUOTES, Brackets, bracket_kind, brackets_of, with_inner_quotes_single
 from jaxmt.text.markup.codes import Code, Message, Role, partners
 
 Span = tuple[int, int]
@@ -71,6 +71,9 @@ class Segment(NamedTuple):
         for place, code in self.placeholders.items():
             tokens[place] = code.stand_in
         return tokens
+
+    def with_inner_quotes_single(self) -> "Segment":
+        return self if self.text.isascii() else self._replace(tokens=with_inner_quotes_single(self.tokens))
 
     def parts(self, start: int, end: int) -> Message:
         """Some characters of the text, with their placeholders as codes."""

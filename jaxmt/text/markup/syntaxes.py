@@ -33,6 +33,8 @@ class Syntax(NamedTuple):
     opens: str = ""
     closes: str = ""
     alone: str = ""
+    # A tag between texts that are always translated apart, as the cells of a table are.
+    parts: str = ""
     is_block: bool = False
     # Whether a tag without its partner is ordinary text.
     needs_partner: bool = False
@@ -40,6 +42,8 @@ class Syntax(NamedTuple):
     comes_first: bool = False
     # Whether the patterns never look beyond a space, which makes tokenizing a corpus faster.
     is_local: bool = False
+    # Whether the sign is at the start of a line, which does the same.
+    starts_line: bool = False
     # Where patterns are not enough: a function that reads a match, or one that searches the line itself.
     read: Callable[[regex.Match], Code | None] | None = None
     find: Finder | None = None
@@ -91,17 +95,24 @@ _PRINTF = (
 _EMPHASIS = "(?P<name>[*_]|~~)"
 _OPENS_EMPHASIS = rf"(?<!(?:[{_LETTER}--_]|\\)[*_]{{0,2}}){_EMPHASIS}(?=[*_]{{0,2}}[^\s*_~])"
 _CLOSES_EMPHASIS = rf"(?<=[^\s*_~\\][*_]{{0,2}}){_EMPHASIS}(?![*_]{{0,2}}{_LETTER}(?<!_))"
-_LINK_TARGET = r"""\]\((?:[^\s()]|\([^\s()]*+\)){0,2000}+(?: ++"[^"]*+")?\)|\]\[[^\[\]]*+\]"""
+_LINK_TARGET = r"""\]\((?:<[^<>]*+>|(?:[^\s()]|\([^\s()]*+\)){0,2000}+)(?: ++"[^"]*+")?\)|\]\[[^\[\]]*+\]"""
+_LINE_START = r"(?m:^)[ \t]*+"
+_BLOCK_MARK = (
+    r"(?:#{2,6}|#(?! \p{Ll})|>++|[-*+•](?: \[[ xX]\])?|(?:\d{1,3}|[a-z])\)|\[\^\w+\]:) ++(?=\S)"
+    r"|--?(?=[¿¡]|\p{Lu}\p{Ll})"  # the dash of a speaker
+    r"|\[[^\[\]]++\]: +[^\s/]*+/\S*+"  # a link's definition
+)
+_PLURAL_RANGE = r"(?:\{\d+\}|\[(?:\d+|\*), ?(?:\d+|\*)\]) ?"
 _USFM_TEXT = (
     r"\\(?P<name>\+?(?:add|bd|bdit|bk|ca|dc|em|fdc|fm|fv|it|jmp|k|lik|litl|liv\d?|nd|ndx|no|ord|pn|png|pro|qac"
     r"|qs|qt|rb|rq|sc|sig|sls|sup|tl|va|vp|w|wa|wg|wh|wj))"
 )
-_USFM_NOTE = r"\\(?P<name>f|fe|ef|x|ex|fig|f[klpqtw]|fqa|x[kqt]|xta|x[on]t)"
+_USFM_NOTE = r"\\(?P<name>f|fe|ef|x|ex|fig|f[klpqtw]|fqa|x[kq]|xta|x[on]t)"
 _USFM_PARAGRAPH = (
     r"\\(?:(?:[cv]|fr|xo) \d[\w.:,–-]*+|id \w{3}|(?:ide|rem|usfm|sts) [^\\]*+"
     r"|(?:h|toca?|imte?|is|ipi?|imi?|iq|ib|ili|iot?|ie|mte?|ms|mr|sr?|sp|sd|d|cl|cp|cd|p|m|po|pr|pc|pi|ph|pb"
     r"|pm[ocr]?|mi|nb|cls|b|q[rcamd]?|lh|lim?|lf|lit|tr|t[hc]r?|esbe?)\d?)(?: |$)"
-    r"|\\(?:qt\d?|ts|zaln|k)(?:-[se])?\s*(?:\|[^\\]*+)?\\\*"
+    r"|\\xt [^\\]*+(?:\\xt\*)?|\\(?:qt\d?|ts|zaln|k)(?:-[se])?\s*(?:\|[^\\]*+)?\\\*"
 )
 _NO_DRIVE_BEFORE = r"(?=\\)(?<!\b[A-Za-z]:(?:\\\S{0,200})?)"
 _USFM_END = r"(?:\|[^\\|]*+)?{}\*".format
@@ -126,6 +137,25 @@ SYNTAXES = {
         is_block=True,
         comes_first=True,
     ),
+    "list-or-heading": Syntax(
+        rf"{_LINE_START}(?:[-#>*+•\[]|\w{{1,3}}\))",
+        parts=f"{_LINE_START}(?:{_BLOCK_MARK})++",
+        is_block=True,
+        starts_line=True,
+    ),
+    "table": Syntax(
+        rf"{_LINE_START}\|(?!\w+\| |\|)",
+        parts=r"(?:(?<! ) ++)?(?<!\\)\|(?:[-: ]*+\|)*+ *+",
+        is_block=True,
+        starts_line=True,
+    ),
+    "laravel-plural": Syntax(
+        r"\|[^\s|]",
+        parts=rf"^{_PLURAL_RANGE}|\|{_PLURAL_RANGE}|(?<=[^\s|]{{2}})\|(?=:\w|\p{{Lu}}[\p{{Ll}} ])",
+        is_block=True,
+    ),
+    "footnote": Syntax(r"\[\^", alone=r"\[\^\w+\]"),
+    "markdown-escape": Syntax(r"\\[_*\[\]#]", alone=r"(?<![\w\\])\\[_*\[#]|(?<=\w)\\[_*\]](?![\w.]\w)"),
     "emphasized-name": Syntax(r"\*", r"(?<![\w*])\*[A-Za-z_]\w*+\*(?![\w*])", CODE, is_local=True),
     "emphasis": Syntax("[*_]|~~", opens=_OPENS_EMPHASIS, closes=_CLOSES_EMPHASIS, needs_partner=True),
     "link": Syntax(
@@ -135,7 +165,8 @@ SYNTAXES = {
         comes_first=True,
         needs_partner=True,
     ),
-    "xcode": Syntax("#@", r"%(?:\d+\$)?#@\w+@", is_local=True),
+    "xcode": Syntax(r"#@|\\\(", r"%(?:\d+\$)?#@\w+@|\\\([\w.]+\)", is_local=True),
+    "integer-macro": Syntax("<PRI", r"%[-+#$\d.]*<PRI\w+>", is_local=True),
     "role": Syntax("`", _ROLE, ROLE),
     "code": Syntax("[`<]", f"{_CODE}|{_CODE_ELEMENT}", CODE),
     "address": Syntax(r"[/@]|(?i:www\.)", _ADDRESS, ADDRESS, is_local=True),
@@ -152,7 +183,7 @@ SYNTAXES = {
     # A dash before a word is ordinary text, so a short option has no vowel.
     "option": Syntax(
         "-[-A-Za-z]",
-        rf"(?<!{_LETTER}|[-.)\]}}'`])(?:--[A-Za-z](?:-?[A-Za-z0-9_])++(?:=[\w./:,*-]*[\w/*])?"
+        rf"(?<!{_LETTER}|[-.)\]}}'`])(?:--[A-Za-z](?:-?[A-Za-z0-9_])++(?:=[\w./:,*-]*[\w/*]|\[=\w+\])?"
         r"|-(?i:[b-df-hj-np-tv-xz]){1,4}+(?![\w'’-]))",
         CODE,
         is_local=True,

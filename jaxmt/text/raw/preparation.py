@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 SETTINGS = "text"
 _STEMS = "text/stems"
+_TYPED_HEBREW_MARKS = str.maketrans("׳״", "'\"")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,11 @@ class Side:
         return self.tokenizer.markup.stand_in if self.has_markup else lambda _: None
 
     def _folded(self, token: str) -> str:
-        return token if self.tokenized else lowercased(plain(token), self.language)
+        if self.tokenized:
+            return token
+        if "א" <= token[:1] <= "ת" and "hebrew" in self.tokenizer.markup.names:
+            token = token.translate(_TYPED_HEBREW_MARKS)
+        return lowercased(plain(token), self.language)
 
     @cached_property
     def stem(self) -> Callable[[str], str]:

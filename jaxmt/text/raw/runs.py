@@ -23,6 +23,8 @@ class Rules(Protocol):
 
     def may_be_markup(self, run: str) -> bool: ...
 
+    def may_start_markup(self, run: str) -> bool: ...
+
     def segment(self, line: str) -> Segment: ...
 
 
@@ -46,6 +48,10 @@ class RunCutter:
         is_marked[
             lines.offsets.searchsorted(np.flatnonzero(self._is_marked.take(lines.values)), "right") - 1
         ] = True
+        filled = np.flatnonzero(lines.lengths)
+        firsts, of_line = np.unique(lines.values[lines.offsets[filled]], return_inverse=True)
+        starts = [self._rules.may_start_markup(runs[run]) for run in firsts.tolist()]
+        is_marked[filled] |= np.array(starts, bool)[of_line]
         if is_marked.any():
             marked = lines.take(np.flatnonzero(is_marked)).tolist()
             whole = Ragged.from_lists([self._of_line(" ".join(runs[run] for run in line)) for line in marked])

@@ -103,6 +103,9 @@ class Tokenizer:
         """Whether a line with this run has to be cut as a whole."""
         return self.markup.may_be_in(run) or bool("&" in run and self.markup and ENTITY.search(run))
 
+    def may_start_markup(self, run: str) -> bool:
+        return self.markup.may_start_with(run)
+
     def segment(self, line: str) -> Segment:
         """One line's markup, and its tokens with their places."""
         return self.cut(self.markup.parse([line]))

@@ -4,6 +4,7 @@ from jaxmt.errors import InputError
 from jaxmt.runtime.storage import Stored
 from jaxmt.text.corpus import Corpus
 from jaxmt.text.markup.accelerators import with_accelerator
+from jaxmt.text.markup.codes import text_of
 from jaxmt.text.markup.parsing import BASIC_MARKUP, Markup
 from jaxmt.text.markup.syntaxes import STAND_INS
 from jaxmt.text.raw.preparation import Preparation, Side
@@ -29,7 +30,7 @@ PLACEHOLDERS = {
         ),
         *("{file}", "{0}", "{}", "{0:>8}", "{a.b[0]!r}", "%{n}", "%<n>d", "${x}", "#{x}", "$HOME", "$(cc)"),
         *("{{x}}", "{{ user.name }}", "{% if x %}", "{ $n }", "<%= x %>", "{n, number, percent}"),
-        *("%#@files@", "%2$#@files@", ":name", ":file_count"),
+        *("%#@files@", "%2$#@files@", ":name", ":file_count", r"\(guest.name)", "%08<PRIx64>"),
     ],
     "``x``": [
         "`x`",
@@ -39,6 +40,7 @@ PLACEHOLDERS = {
         "<code>ls -l</code>",
         "--dry-run",
         "--out=a.txt",
+        "--color[=WHEN]",
         "-v",
         "-rf",
     ],
@@ -80,7 +82,15 @@ def test_a_placeholder_is_one_token_and_its_kind_one_word(kind):
             "don`t, can`t",
             "© 1",
         ),
-        *("2*3*4, a * b * c", "* An item", "f(*args, **kwargs)", "a[i][j] or f[0](x) [sic]", "A_b_c d_e_f"),
+        *(
+            "2*3*4, a * b * c",
+            "# of beds",
+            "|name| is a|b",
+            "-5 °C",
+            "f(*args, **kwargs)",
+            "a[i][j] or f[0](x) [sic]",
+            "A_b_c d_e_f",
+        ),
         *("Note:this, at 10:30 : so", "Wait -- no--yes, well-known -and so- -I know", "R&D", "Q&A at AT&T"),
         *("Unknown file_name", "Rock&roll", "It calls _start twice.", "About ~5 km", "A &b and &c"),
     ],
@@ -133,7 +143,7 @@ def test_a_stored_folder_keeps_its_tokens():
         return Preparation.of(Stored(settings, {})).source.prepared_lines([line])[0]
 
     settings = Preparation(Side("en", False), Side("de", False)).to_settings()
-    assert prepared() == "%s b %s ``x`` ד״ר"
+    assert prepared() == '%s b %s ``x`` ד"ר'
     settings["text"]["syntaxes"] = ["xml", "one of the future"]
     with pytest.raises(InputError, match="from a later jaxmt"):
         prepared()
@@ -160,6 +170,11 @@ def test_messages_of_icu_may_nest():
         ('See ![a [b] c](d_(e).md "F") or [g][h].', "See a [b] c or g.", '![ ](d_(e).md "F") [ ][h]'),
         ("[www.a.org](www.a.org)", "www.a.org", "[ ](www.a.org)"),
         (r"\wj %s\wj* C:\a\b c", r"%s C:\a\b c", r"\wj  \wj*"),
+        (
+            r"A \_b\_[^1] [c](<d e.md>) \x + \xt Mar 1\x*",
+            "A b c ",
+            r"\_ \_ [^1] [ ](<d e.md>) \x +  \xt Mar 1 \x*",
+        ),
         ("*a <b>c* d</b>", "*a c* d", "<b> </b>"),
         (r"\v 1 A \nd b\nd*.\f + \ft C\f* \w d|x\w*", "A b.C d", r"\v 1  \nd  \nd* \f +  \ft  \f* \w  |x\w*"),
     ],
@@ -167,6 +182,40 @@ def test_messages_of_icu_may_nest():
 def test_the_tags_of_markdown_and_usfm(line, text, tags):
     segment = ENGLISH.segment(line)
     assert (segment.text, " ".join(tag.text for tag in segment.tags)) == (text, tags)
+
+
+@pytest.mark.parametrize(
+    "marked",
+    [
+        *("⟦### ⟧A b", "⟦  > - [x] ⟧a - b", "⟦12) ⟧A", "⟦-⟧Yes", "⟦[^1]: ⟧A", "⟦[a]: https://a.org⟧"),
+        *("⟦| ⟧a b⟦ | ⟧c `d|e`⟦ |⟧", "⟦|---|:-:|⟧", "⟦{1} ⟧a bed⟦|[2,*] ⟧some beds", "One bed⟦|⟧:count beds"),
+    ],
+)
+def test_the_marks_of_items_cells_and_plurals_part_a_line(marked):
+    line = marked.replace("⟦", "").replace("⟧", "")
+    parts = ENGLISH.markup.parse([line])
+    assert text_of(f"⟦{own.text}⟧" if getattr(own, "is_block", False) else own for own in parts) == marked
+    in_corpus = Side("en", False).tokens(Corpus.from_blocks([[line]])).words(0)
+    assert in_corpus == ENGLISH.segment(line).tokens
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("«a “b” c»", "« a ' b ' c »"),
+        ("«a «b» c» „d“", "« a ' b ' c » „ d “"),
+        ("«a» “b” »c»", "« a » “ b ” » c »"),
+        ('«a 5" b»', '« a 5 " b »'),
+    ],
+)
+def test_inner_quotation_marks_are_single_for_the_model(line, expected):
+    assert ENGLISH.segment(line).with_inner_quotes_single().tokens == expected.split()
+
+
+def test_typed_hebrew_marks_give_the_same_words_in_new_models():
+    lines = ["צה\"ל ג'ון", "צה״ל ג׳ון"]
+    assert len(set(Side("he", False).prepared_lines(lines))) == 1
+    assert "׳" in Side("he", False, markup=BASIC_MARKUP).prepared_lines(lines)[1]
 
 
 @pytest.mark.parametrize(
