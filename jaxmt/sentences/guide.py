@@ -29,13 +29,23 @@ def guide_through(
     diagonal, weights = _diagonals(sides, anchors)
     points = np.hstack([diagonal, anchors, *([] if trusted is None else [trusted.start])])
     weights = np.append(weights, np.ones(points.shape[1] - len(weights)))
-    nodes = np.hstack(
-        [points[:, heaviest_chain(points, points + 1, weights)], [side.bounds for side in sides]]
-    )
-    source, target = np.sort(nodes, axis=1)
-    return np.floor(np.interp(np.arange(source[-1] + target[-1] + 1), source + target, source) + 1e-6).astype(
-        np.int32
-    )
+    return _line_through(sides, points[:, heaviest_chain(points, points + 1, weights)])
+
+
+def guides_from_the_ends(sides: Sequence[Documents]) -> list[np.ndarray]:
+    """Guides that go sentence for sentence from each document's start, and from its end.
+
+    Where no anchors show a missing chapter, one of them is right up to it, and that part teaches the lexicon.
+    """
+    bounds = np.stack([side.bounds for side in sides])
+    shorter = np.diff(bounds).min(axis=0)
+    return [_line_through(sides, bends) for bends in (bounds[:, :-1] + shorter, bounds[:, 1:] - shorter)]
+
+
+def _line_through(sides: Sequence[Documents], points: np.ndarray) -> np.ndarray:
+    source, target = np.sort(np.hstack([points, [side.bounds for side in sides]]), axis=1)
+    steps = np.arange(source[-1] + target[-1] + 1)
+    return np.floor(np.interp(steps, source + target, source) + 1e-6).astype(np.int32)
 
 
 def _rare_words(sides: Sequence[Documents], of_target: Partners) -> np.ndarray:

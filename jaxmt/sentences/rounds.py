@@ -13,7 +13,7 @@ from jaxmt.arrays.ragged import Ragged
 from jaxmt.runtime.kernel_cache.caches import enable_compilation_cache
 from jaxmt.runtime.progress import progress, quietly
 from jaxmt.sentences.documents import Documents, Groups
-from jaxmt.sentences.guide import guide_through
+from jaxmt.sentences.guide import guide_through, guides_from_the_ends
 from jaxmt.sentences.partners import StemLinks, partners_of
 from jaxmt.sentences.search import BandSearch, Lengths
 from jaxmt.text.bitext import FIT, Bitext, PairLimits
@@ -22,6 +22,7 @@ from jaxmt.text.shards import Shards
 _MOST_ROUNDS, _SETTLED_SHARE, _MOSTLY = 8, 0.02, 0.9
 _FIRST_STEPS = 1 << 16
 _SURE, _LEAST_SURE_SHARE, _LEAST_PAIRS = 0.7, 0.3, 10
+_STRETCH = 21
 _MOST_TRAINED_CELLS = 8_000_000
 _FIRST_SPREAD, _LEAST_SPREAD, _PRIOR_PAIRS = 0.08, 0.01, 10
 _LIMITS = PairLimits(max_length=200, is_reported=False)
@@ -40,9 +41,13 @@ def aligned_groups(
         guesses = [Lengths(ratio, _FIRST_SPREAD) for ratio in _first_ratios(sides)]
         # Of long documents, a part is enough to learn from.
         tried = (search.groups(guide, partners, lengths, _FIRST_STEPS) for lengths in guesses)
-        groups = max(tried, key=lambda found: found.confidence.sum())
+        groups = max(tried, key=_expected_right)
+        if (groups.confidence > _SURE).sum() < _LEAST_SURE_SHARE * len(groups.confidence):
+            guides = guides_from_the_ends(sides)
+            tried = (search.groups(own, partners, guesses[-1], _FIRST_STEPS) for own in guides)
+            groups = max(groups, *tried, key=_expected_right)
     for number in range(2, _MOST_ROUNDS + 1):
-        sure = _surest(groups)
+        sure = _surest(groups if number == 2 else _in_telling_stretches(groups))
         if len(sure.confidence) < _LEAST_PAIRS and len(guide) <= _FIRST_STEPS:
             break
         with progress(f"Round {number}"), quietly():
@@ -60,11 +65,23 @@ def aligned_groups(
     return groups
 
 
+def _expected_right(groups: Groups) -> float:
+    return float(groups.confidence.sum())
+
+
 def _first_ratios(sides: Sequence[Documents]) -> list[float]:
     """The ratio of all letters is off if a chapter is missing, and that of means if a side splits more."""
     source, target = (side.letters for side in sides)
     ratios = [target.sum() / source.sum(), target.mean() / source.mean()]
     return ratios if max(ratios) > 1.1 * min(ratios) else ratios[:1]
+
+
+def _in_telling_stretches(groups: Groups) -> Groups:
+    """Where the band has missed the path, lengths may be sure by chance, but the words speak against it."""
+    if len(groups.evidence) < _STRETCH:
+        return groups
+    around = np.convolve(groups.evidence, np.ones(_STRETCH), "same")
+    return groups.take(around >= min(0, np.quantile(around, 1 - _LEAST_SURE_SHARE)))
 
 
 def _surest(groups: Groups) -> Groups:
