@@ -6,7 +6,7 @@ from html import escape
 
 from jaxmt.catalogs.inline_codes import segment_text, tmx_of
 from jaxmt.catalogs.units import Unit
-from jaxmt.catalogs.xml_units import NOT_XML, Element, XmlReader, escaped
+from jaxmt.catalogs.xml_units import NOT_XML, Element, XmlReader, escaped, warn_of_replaced
 from jaxmt.errors import InputError
 from jaxmt.text.files.languages import Languages
 
@@ -76,5 +76,4 @@ def tmx_lines(pairs: Iterable[Iterable[str]], languages: Languages) -> Iterator[
             yield f'      <tuv xml:lang="{tag}"><seg>{text}</seg></tuv>'
         yield "    </tu>"
     yield from ("  </body>", "</tmx>")
-    if replaced:
-        log.warning(f"XML cannot hold control characters: {replaced:,} are written as U+FFFD.")
+    warn_of_replaced(replaced)

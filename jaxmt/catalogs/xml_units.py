@@ -72,6 +72,11 @@ def root_name(start: str) -> str | None:
     return found[1] if (found := _ROOT.match(start)) else None
 
 
+def warn_of_replaced(count: int) -> None:
+    if count:
+        log.warning(f"XML cannot hold control characters: {count:,} are written as U+FFFD.")
+
+
 def escaped(text: str) -> str:
     """As the content of an element, within one line of the file."""
     return escape(text, quote=False).replace("\r", "&#13;").replace("\n", "&#10;")

@@ -37,7 +37,7 @@ KEEP, EMPTY, TOO_LONG, COPY, SWAPPED, OTHER_LANGUAGE, MISMATCHED, PARTIAL, DUPLI
 # The words of the sample, and of a shard, on both sides.
 _MOST_WORDS, _BYTES_A_WORD = 4_000_000, 1000
 _WORDS_A_LINE = 8
-_LEAST_PAIRS = 100
+_LEAST_PAIRS, _LEAST_FOUND_SHARE = 100, 0.6
 
 
 class Verdicts(NamedTuple):
@@ -103,6 +103,11 @@ class _Cleaner:
             is_fit &= self.judge(sample).reasons == KEEP
         if _is_enough(sample, is_fit):
             self._translations = TranslationTest(sample, is_fit)
+            if self._translations.found_share < _LEAST_FOUND_SHARE:
+                log.warning(
+                    "The pairs look much like random ones, so many that are mismatched stay. If lines have "
+                    "shifted, mend that with `jaxmt align-sentences --no-split`."
+                )
         else:
             log.warning(
                 "There are too few good pairs to learn from, so mismatched and partial ones are not found. "

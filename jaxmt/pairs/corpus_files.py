@@ -74,6 +74,11 @@ class CorpusFiles:
         return [path for part in self.parts for path in part]
 
     @property
+    def places(self) -> list[PathLike]:
+        """The files, and the folders that they were found in."""
+        return [*self.paths, *self.sources, *self.targets, *self.pairs]
+
+    @property
     def side_names(self) -> list[str]:
         """What messages call the two sides."""
         if self.pairs:
@@ -117,6 +122,11 @@ class CorpusFiles:
         def read(sink: Sink, path: PathLike) -> range:
             lines = 0
             for block in read_blocks(path, compose, self.skips_broken):
+                if not lines and _look_like_pairs(block):
+                    log.warning(
+                        f"The lines of {self._name(path)} look like pairs, and are read as one side. Give "
+                        "each file of pairs with --corpus, or to `align` with -i."
+                    )
                 sink(block)
                 lines += len(block)
             return range(lines)
@@ -135,3 +145,7 @@ class CorpusFiles:
         sides = GrowingCorpus(), GrowingCorpus()
         self.feed([side.append for side in sides], keeps_tags, codes=codes)
         return Bitext(*(side.finished() for side in sides))
+
+
+def _look_like_pairs(lines: list[str]) -> bool:
+    return len(lines) > 2 and all(line.count("\t") == 1 or " ||| " in line for line in lines[:_LINES_A_TURN])

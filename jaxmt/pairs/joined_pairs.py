@@ -241,7 +241,7 @@ def _barred_blocks(
                     "give the two sides as two files, or end a CSV file's name in .csv. --skip-broken passes "
                     "over such lines."
                 )
-                broken.add(InputError.at(name, number, problem))
+                broken.add(number, InputError.at(name, number, problem))
                 sides = [""] * width
             sources.append(sides[source])
             targets.append(sides[target])

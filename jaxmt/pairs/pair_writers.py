@@ -11,7 +11,7 @@ from typing import NamedTuple, TextIO
 
 from jaxmt.catalogs.po import quoted
 from jaxmt.catalogs.tmx import language_tags, tmx_lines
-from jaxmt.catalogs.xml_units import NOT_XML, escaped
+from jaxmt.catalogs.xml_units import NOT_XML, escaped, warn_of_replaced
 from jaxmt.errors import InputError
 from jaxmt.runtime.resources import PathLike, temp_folder
 from jaxmt.text.files.compression import plain_name
@@ -30,6 +30,7 @@ class Pair(NamedTuple):
 
 
 Writer = Callable[[Iterable[Pair], Languages], None]
+_ONLY_READ = (".tbx", ".pot", ".sdlxliff", ".mqxliff", ".mxliff")
 
 
 @contextmanager
@@ -37,12 +38,14 @@ def pair_output(paths: Sequence[PathLike], has_confidence: bool) -> Iterator[Wri
     """Open one file of pairs, whose name tells its format, or two for the two sides. Write to them once."""
     if len(paths) > 2:
         raise InputError("Give one output for the pairs, or two: the source's and the target's.")
+    suffix = plain_name(os.fspath(paths[0])).suffix.lower()
+    if len(paths) == 1 and suffix in _ONLY_READ:
+        raise InputError(f"{paths[0]}: jaxmt does not write that format. End the name in .tmx, .xlf or .po.")
     with ExitStack() as stack:
         streams = [stack.enter_context(open_output(path)) for path in paths]
         fields = Pair._fields[: 2 + has_confidence]
 
         def write(pairs: Iterable[Pair], languages: Languages) -> None:
-            suffix = plain_name(os.fspath(paths[0])).suffix.lower()
             if len(streams) == 2:
                 for pair in pairs:
                     streams[0].write(f"{pair.source}\n")
@@ -85,12 +88,15 @@ def _xliff(pairs: Iterable[Pair], languages: Languages) -> Iterator[str]:
     yield '<xliff version="1.2" xmlns="urn:oasis:names:tc:xliff:document:1.2">'
     tags = f'source-language="{source_tag}" target-language="{target_tag}"'
     yield f'<file original="pairs" datatype="plaintext" {tags}><body>'
+    replaced = 0
     for number, pair in enumerate(pairs, 1):
         source, target, *confidence = (NOT_XML.sub("\ufffd", escaped(cell)) for cell in pair.cells)
+        replaced += len(NOT_XML.findall(pair.source + pair.target))
         notes = "".join(f"<note>confidence {each}</note>" for each in confidence)
         sides = f'<source>{source}</source><target state="translated">{target}</target>'
         yield f'  <trans-unit id="{number}">{sides}{notes}</trans-unit>'
     yield "</body></file></xliff>"
+    warn_of_replaced(replaced)
 
 
 def _po(pairs: Iterable[Pair], languages: Languages) -> Iterator[str]:

@@ -54,7 +54,7 @@ def json_records(pieces: Iterator[str], name: str, broken: BrokenLines) -> Itera
             try:
                 records.append((number, _DECODER.decode(line.lstrip("\ufeff")) if line.strip() else None))
             except (ValueError, RecursionError) as error:
-                broken.add(_not_json(name, number, error))
+                broken.add(number, _not_json(name, number, error))
                 records.append((number, {}))
         # Empty lines count only if a record follows.
         end = next((at for at in range(len(records), 0, -1) if records[at - 1][1] is not None), 0)
@@ -76,7 +76,9 @@ def _array_items(text: str, name: str) -> Iterator[tuple[int, Any]]:
 
 
 def _not_json(name: str, line: int, error: Exception) -> InputError:
-    what = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else "too deep"
+    what = "too deep"
+    if isinstance(error, json.JSONDecodeError):
+        what = f"{error.msg.removesuffix(' at')} at column {error.colno}"
     return InputError.at(name, line, f"this is not JSON: {what}. Give one whole object on each line.")
 
 
@@ -168,7 +170,7 @@ class RecordReader:
             try:
                 yield read(number, record, layout)
             except InputError as error:
-                self._broken.add(error)
+                self._broken.add(number, error)
                 yield read(number, None, layout)
 
     def _error(self, number: int, problem: str) -> InputError:

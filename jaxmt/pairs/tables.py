@@ -45,14 +45,27 @@ def has_header(line: str, delimiter: str) -> bool:
     return headings_of([cell.strip('" ') for cell in line.split(delimiter)]) is not None
 
 
-def _is_quoted_tsv(lines: Sequence[str]) -> bool:
+def _is_quoted_tsv(lines: Sequence[str], name: str) -> bool:
     """Whether quotation marks are a spreadsheet's, as opposed to part of the sentences."""
+    if (has_quotes := told().has_quotes) is not None:
+        return has_quotes
     text = "\n".join(lines)
     cells = _QUOTED_CELL.findall(text) if '"' in text else []
     rest = _QUOTED_CELL.sub("", text) if cells else text
     if not cells or '"' in rest or any(cell.startswith('" ') and cell.endswith(' "') for cell in cells):
         return False
-    return not rest.strip() or all(re.search('[",;\t\n]', cell[1:-1]) for cell in cells)
+    # A speech of several sentences opens in one row and closes in another.
+    if any("\t" in cell for cell in cells) and len({line.count("\t") for line in lines if line}) == 1:
+        return False
+    if not rest.strip():
+        return True
+    if is_quoted := all(re.search('[",;\t\n]', cell[1:-1]) for cell in cells):
+        number = text.count("\n", 0, text.index('"')) + 1
+        log.warning(
+            f"{name}, line {number}: quotation marks around cells are read as a spreadsheet's, and left out. "
+            "--quotes confirms that, and --no-quotes keeps them as text."
+        )
+    return is_quoted
 
 
 class TableReader:
@@ -76,7 +89,7 @@ class TableReader:
 
     def blocks(self, blocks: Iterator[list[str]]) -> Iterator[tuple[list[str], list[str]]]:
         first = next(blocks)
-        is_plain = self._delimiter == "\t" and not _is_quoted_tsv(first)
+        is_plain = self._delimiter == "\t" and not _is_quoted_tsv(first, self._name)
         lines = chain([first], blocks)
         for rows in self._plain_rows(lines) if is_plain else self._quoted_rows(lines):
             if not self._width:
@@ -90,7 +103,7 @@ class TableReader:
                     except InputError as error:
                         if sources and not self._broken.are_skipped:
                             yield sources, targets
-                        self._broken.add(error)
+                        self._broken.add(number, error)
                         cells = [""] * self._width
                 sources.append(cells[source])
                 targets.append(cells[target])
@@ -124,7 +137,7 @@ class TableReader:
                 return
             except csv.Error:
                 problem = 'a quoted cell is not closed where it ends. Write a " inside a quoted cell as "".'
-                self._broken.add(InputError.at(self._name, start, problem))
+                self._broken.add(start, InputError.at(self._name, start, problem))
                 # The lines that the open cell has swallowed are read again.
                 waiting.extendleft(reversed(taken[1:]))
                 reader, cells, taken[1:] = None, [], []
@@ -138,7 +151,15 @@ class TableReader:
     def _after_header(self, rows: Rows) -> Rows:
         """Settles the columns. Titles and comments above a header are left out with it."""
         filled = ([n for n, cell in enumerate(cells) if cell.strip()] for _, cells in rows)
-        at, columns = next(((at, used) for at, used in enumerate(filled) if len(used) > 1), (0, []))
+        candidates = ((at, used) for at, used in enumerate(filled) if len(used) > 1)
+        at, columns = next(candidates, (0, []))
+        if self._broken.are_skipped and not (told().has_header or headings_of(rows[at][1], self.languages)):
+            # The first row may be a broken one.
+            ((width, _),) = Counter(len(cells) for _, cells in rows if cells[1:] or not columns).most_common(
+                1
+            )
+            usual = (each for each in chain([(at, columns)], candidates) if len(rows[each[0]][1]) == width)
+            at, columns = next(usual, (at, columns))
         number, cells = rows[at]
         place, has_header = (
             f"{self._name}, line {number}",

@@ -50,6 +50,35 @@ def test_no_flag_of_any_command_is_repeated_in_silence(cli, caplog):
     assert "-k is given 2 times" in cli("-q", "match", "--memory", "pairs", "-k", 1, "-k2", "-i", "a.en").err
 
 
+def test_nor_is_one_that_is_contradicted_or_spelled_in_two_ways(cli):
+    assert "are both given" in cli("match", "--memory", "pairs", "--raw", "--no-raw", "-i", "a.en").err
+    assert "-dl does not count" in cli("decode", "absent", "-dl", 2, "--distortion-limit", 3).err
+    assert "does not count" not in cli("decode", "absent", "-dl", 2, "--stack-size", 3).err
+
+
+def pairs_in(lines, **settings):
+    write_lines("a.tsv", lines)
+    return [pair for block in JoinedFile("a.tsv", **settings) for pair in zip(*block, strict=True)]
+
+
+def test_a_speech_of_several_rows_is_no_quoted_cell(caplog):
+    speech = [("«Ya.", '"Now.'), ("No.", "No."), ("Sí.»", 'Yes."')]
+    assert pairs_in(map("\t".join, speech)) == speech and not caplog.text
+    lines = ["Ya\tNow", '"Sí, ya"\t"Yes, now"']
+    assert pairs_in(lines)[1] == ("Sí, ya", "Yes, now") and "line 2: quotation marks" in caplog.text
+    caplog.clear()
+    for has_quotes, expected in [(True, "Sí, ya"), (False, '"Sí, ya"')]:
+        with telling(Told(has_quotes=has_quotes)):
+            assert pairs_in(lines)[1][0] == expected and not caplog.text
+
+
+@pytest.mark.parametrize("first", ["a\tb\tc", "a" * 3_500_000], ids=["wide", "long"])
+def test_a_first_line_may_be_a_broken_one(caplog, first):
+    found = pairs_in([first, *PAIRS, "alone", first], skips_broken=True)
+    assert list(map("\t".join, found)) == ["\t", *PAIRS, "\t", "\t"]
+    assert "Skipped 3" in caplog.text and "line 1:" in caplog.text and "--skip" not in caplog.text
+
+
 @pytest.mark.parametrize(
     ("first", "flags", "lines", "is_warned"),
     [

@@ -75,11 +75,19 @@ def test_each_kind_of_noise_gets_its_reason_in_any_shard(cli, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_clean_corpus_stays_and_one_that_is_half_mismatched_does_not():
+def test_a_clean_corpus_stays_and_one_that_is_half_mismatched_does_not(caplog):
     source, target, _ = sentences(1200)
     assert sum(verdict.keep for verdict in jaxmt.clean(source, target)) > 1180
     verdicts = jaxmt.clean(source, target[:600] + target[600:][::-1])
     assert sum(each.keep for each in verdicts[:600]) > 570 and sum(each.keep for each in verdicts[600:]) < 90
+    assert "like random ones" not in caplog.text
+    jaxmt.clean(source[1:], target[:-1])
+    assert "like random ones" in caplog.text
+
+
+def test_two_files_of_pairs_are_not_taken_for_two_sides_in_silence(cli):
+    written([("a\tb", "c\td")] * 3)
+    assert "look like pairs" in cli("-q", "clean", "a", "b").err
 
 
 @pytest.mark.slow
@@ -133,6 +141,8 @@ def test_scores_warn_of_copies(cli):
         ("a b --corpus a", "in one way"),
         ("", "in one way"),
         ("a b -o b", "is also an input"),
+        (". -o kept", "in a folder of inputs"),
+        ("a b -o kept.tbx", "does not write"),
         ("a short", "align-sentences"),
         ("empty", "no pairs"),
     ],

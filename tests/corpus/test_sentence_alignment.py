@@ -1,4 +1,5 @@
 import json
+import textwrap
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -70,6 +71,28 @@ def test_no_chain_is_heavier(seed):
 )
 def test_splitting(text, expected):
     assert split_sentences(text.split("\n"), "en-GB") == expected
+
+
+def test_lines_without_any_stop_are_not_taken_for_wrapped():
+    lines = [f"we went up in the rain on day {number}" for number in range(30)]
+    assert split_sentences(lines, "en") == lines
+
+
+@pytest.mark.slow
+def test_joining_wrapped_lines_is_told(caplog):
+    sides = [textwrap.wrap(" ".join(own), 60) for own in sentences(40)[:2]]
+    assert len(jaxmt.align_sentences(*sides)) == 40 and "--no-split" in caplog.text
+    with pytest.raises(jaxmt.InputError, match="splitlines"):
+        jaxmt.align_sentences(*map("\n".join, sides))
+
+
+@pytest.mark.slow
+def test_a_missing_chapter_is_found_where_nothing_is_spelled_alike(shared):
+    pairs = zip(
+        *(read_lines(shared(f"data/tanaka-en-ja/train.{own}"))[:2000] for own in ("en", "ja")), strict=True
+    )
+    sides, gold = made_documents(list(pairs), range(900, 1200))
+    assert strict_f1(gold, numbers(jaxmt.align_sentences(*sides, split=False))) > 0.85
 
 
 def test_sentences_are_joined_as_their_script_has_it():

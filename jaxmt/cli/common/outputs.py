@@ -21,10 +21,15 @@ def open_outputs(
 
 
 def require_own_files(outputs: Iterable[tuple[str, PathLike]], inputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output, given with its flag, that is also an input or another output."""
-    taken = {Path(path).resolve(): "an input" for path in inputs if path and Path(path).is_file()}
+    """Refuse an output, given with its flag, that is another output, an input, or in a folder of inputs."""
+    places = {Path(path).resolve() for path in inputs if path}
+    taken = {place: "an input" for place in places if place.is_file()}
     for flag, path in outputs:
         place = Path(path) if path == "-" else Path(path).resolve()
         if place in taken and not place.is_char_device():
             raise InputError(f"{flag} {path} is also {taken[place]}. Give it a file of its own.")
+        if path != "-" and not place.is_char_device() and not places.isdisjoint(place.parents):
+            raise InputError(
+                f"{flag} {path} is in a folder of inputs, so a rerun would read it. Put it elsewhere."
+            )
         taken[place] = f"the place of {flag}"

@@ -30,6 +30,11 @@ class Command(TyperCommand):
                 last = values[option.name]
                 shown = " ".join(last) if isinstance(last, tuple | list) else last
                 log.warning(f"{option.opts[0]} is given {times} times, and only the last counts: {shown}")
+            elif times > 1 and all(set(own) & set(args) for own in (option.opts, option.secondary_opts)):
+                log.warning(
+                    f"{option.opts[0]} and {option.secondary_opts[0]} are both given, and only the last "
+                    "counts."
+                )
         return super().parse_args(ctx, args)
 
 

@@ -36,8 +36,12 @@ def _header(
         bool | None,
         Option("--header/--no-header", help="Whether a table's first row is one. The default is a guess."),
     ] = None,
+    quotes: Annotated[
+        bool | None,
+        Option("--quotes/--no-quotes", help="Whether a TSV file's cells are quoted as by a spreadsheet."),
+    ] = None,
 ) -> Iterator[None]:
-    with telling(Told(has_header=header)):
+    with telling(Told(has_header=header, has_quotes=quotes)):
         yield
 
 

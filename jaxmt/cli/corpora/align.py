@@ -182,7 +182,7 @@ def align(
     chosen = parse_columns(columns) if columns else None
     files = CorpusFiles(*sides, joined or [], (source_lang, target_lang), chosen, skip_broken)
     with resumable(), ExitStack() as stack:
-        inputs = [*files.paths, trees, priors, gold, gold_source, gold_target]
+        inputs = [*files.places, trees, priors, gold, gold_source, gold_target]
         writer = AlignmentWriter(aligner, open_outputs(stack, paths, inputs), probabilities, as_json)
         if not has_text:
             return writer.lexicons(lexicon_format, has_text=False)

@@ -52,7 +52,7 @@ def align_sentences(
     )
     require_own_files(
         [*(("--output", path) for path in outputs), *(("--groups", path) for path in of_groups.values())],
-        [path for pair in files.pairs.values() for path in pair],
+        [source, target, *(path for pair in files.pairs.values() for path in pair)],
     )
     with ExitStack() as stack:
         write = stack.enter_context(pair_output(outputs, has_confidence=True))

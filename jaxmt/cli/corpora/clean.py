@@ -70,7 +70,7 @@ def clean(
     outputs = outputs or [os.devnull if reasons == "-" else "-"]
     require_own_files(
         [*(("--output", path) for path in outputs), *([("--reasons", reasons)] if reasons else [])],
-        files.paths,
+        files.places,
     )
     with (
         pair_output(outputs, has_confidence=False) as write,

@@ -1,6 +1,5 @@
 """`jaxmt decode`."""
 
-import shlex
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxmt.cli.common.moses_flags import PASSED_FLAG
+from jaxmt.cli.common.moses_flags import PASSED_FLAG, passed_flags
 from jaxmt.cli.common.options import (
     Cost,
     Dictionary,
@@ -160,7 +159,7 @@ def decode(
         label_matching=label_matching,
     )
     sections = Sections.read(ini) if ini else Sections()
-    sections.override(map(shlex.split, moses_flags or []))
+    sections.override(passed_flags(moses_flags or [], search))
     run = read_run(sections)
     if run.is_quiet:
         show_messages(quiet=True)

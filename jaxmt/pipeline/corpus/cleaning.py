@@ -18,6 +18,7 @@ from jaxmt.runtime.processes import refuse_forked_jax
 from jaxmt.runtime.progress import progress
 from jaxmt.runtime.resources import PathLike
 from jaxmt.text.arguments import given_texts
+from jaxmt.text.files.guesses import Told, telling
 from jaxmt.text.files.reader import require_equal_lengths
 from jaxmt.text.shards import Shards
 from jaxmt.text.stored_text import StoredLines, StoredText
@@ -48,13 +49,15 @@ def clean(
     target_lang: str | None = None,
     columns: str | Sequence[str | int] | None = None,
     skip_broken: bool = False,
+    header: bool | None = None,
 ) -> list[Verdict]:
     """A verdict for each pair of two lists of sentences, two files or folders, or one of pairs."""
     refuse_forked_jax()
     corpus, languages = NoisyCorpus(), (source_lang, target_lang)
     chosen = None if columns is None else parse_columns(columns)
     if isinstance(source, str | os.PathLike) and target is None:
-        corpus.read(CorpusFiles((), (), [source], languages, chosen, skip_broken))
+        with telling(Told(has_header=header)):
+            corpus.read(CorpusFiles((), (), [source], languages, chosen, skip_broken))
     elif isinstance(source, str | os.PathLike) and isinstance(target, str | os.PathLike):
         corpus.read(CorpusFiles([source], [target], (), languages, chosen, skip_broken))
     elif isinstance(source, str | os.PathLike) or isinstance(target, str | os.PathLike | None):

@@ -26,7 +26,7 @@ from jaxmt.sentences.vectors import word_vectors
 from jaxmt.text.arguments import given_paths, given_texts
 from jaxmt.text.corpus import Corpus, GrowingCorpus
 from jaxmt.text.files.languages import Languages, first_named
-from jaxmt.text.raw.sentences import joined_sentences, split_sentences
+from jaxmt.text.raw.sentences import joined_sentences, split_sentences, wrapped_lines
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +68,8 @@ def align_sentences(
     given_paths(load=load)
     languages: Languages = source_lang, target_lang
     if isinstance(source, str | os.PathLike) and isinstance(target, str | os.PathLike):
+        if "\n" in f"{source}{target}":
+            raise InputError("A string is taken for a path. Give a text as its lines: text.splitlines().")
         files = DocumentFiles.find(source, target, languages)
         documents, languages = files.read(), files.languages
     elif isinstance(source, str | os.PathLike) or isinstance(target, str | os.PathLike):
@@ -93,6 +95,7 @@ def aligned_documents(
     with progress("Reading"):
         if split:
             tags = first_named(languages, known_languages)
+            _warn_if_wrapped(documents)
             documents = [
                 each._replace(sides=list(map(split_sentences, each.sides, tags))) for each in documents
             ]
@@ -127,6 +130,18 @@ def aligned_documents(
         yield list(
             _all_groups(document, numbers, found._replace(start=found.start - first, end=found.end - first))
         )
+
+
+def _warn_if_wrapped(documents: Sequence[DocumentPair]) -> None:
+    for document in documents:
+        for lines, side in zip(document.sides, SIDES, strict=True):
+            if any(goes_on := wrapped_lines(lines)):
+                log.warning(
+                    f"The {side}{f' of {document.name}' * bool(document.name)} seems to be wrapped, so line "
+                    f"{goes_on.index(True) + 1} and others are joined to the next. If each line is a "
+                    "sentence, give --no-split."
+                )
+                return
 
 
 def _words(documents: Sequence[list[str]], language: str | None) -> Corpus:

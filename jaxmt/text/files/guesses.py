@@ -9,6 +9,7 @@ class Told(NamedTuple):
     """`None` leaves it to the reader."""
 
     has_header: bool | None = None
+    has_quotes: bool | None = None
     has_comments: bool | None = None
     offsets: Literal["characters", "utf-16"] | None = None
 

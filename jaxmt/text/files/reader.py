@@ -115,22 +115,25 @@ def line_blocks(
     pieces: Iterator[str], name: str, compose: bool = True, broken: BrokenLines | None = None
 ) -> Iterator[list[str]]:
     lines_before = 0
-    for text in _whole_lines(pieces, name, lambda: lines_before):  # noqa: B023
+    for text in _whole_lines(pieces, name, lambda: lines_before, broken):  # noqa: B023
         lines = _tidy(text, compose)
         if broken and DAMAGE in text:
             for at in [at for at, line in enumerate(lines) if DAMAGE in line]:
-                broken.add(InputError.at(name, lines_before + at + 1, "a byte is not UTF-8 text."))
+                number = lines_before + at + 1
+                broken.add(number, InputError.at(name, number, "a byte is not UTF-8 text."))
                 lines[at] = ""
         lines_before += len(lines)
         yield lines
 
 
-def _whole_lines(pieces: Iterator[str], name: str, lines_before: Callable[[], int]) -> Iterator[str]:
+def _whole_lines(
+    pieces: Iterator[str], name: str, lines_before: Callable[[], int], broken: BrokenLines | None = None
+) -> Iterator[str]:
     """The text in blocks that end with an LF. The caller counts the lines, which costs it less."""
     is_first, line_end, rest = True, "\n", ""
     for piece in pieces:
         text = rest + piece
-        if is_first and len(text) > MAX_LINE_CHARACTERS and "\n" not in text:
+        if is_first and len(text) > MAX_LINE_CHARACTERS and "\n" not in text and "\r" in text:
             line_end = "\r"
         if line_end == "\r":
             text = text.replace("\r", "\n")
@@ -138,7 +141,13 @@ def _whole_lines(pieces: Iterator[str], name: str, lines_before: Callable[[], in
         # A piece is shorter than the limit, so only a line that has been waiting can be over it.
         if (text.index("\n") if stop else len(text)) > MAX_LINE_CHARACTERS:
             problem = f"the line has more than {MAX_LINE_CHARACTERS:,} characters. Give one sentence a line."
-            raise InputError.at(name, lines_before() + 1, problem)
+            (broken or BrokenLines()).add(
+                lines_before() + 1, InputError.at(name, lines_before() + 1, problem)
+            )
+            while "\n" not in text:
+                text = next(pieces, "\n").replace(line_end, "\n")
+            text = text[text.index("\n") :]
+            stop = text.rfind("\n") + 1
         rest = text[stop:]
         if stop:
             is_first = False

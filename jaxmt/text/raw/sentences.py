@@ -11,6 +11,7 @@ from jaxmt.text.files.languages import language_code
 from jaxmt.text.raw.scripts import CJK
 
 _WIDEST_WRAPPED, _FULL_SHARE, _LEAST_FULL_LINES = 132, 0.75, 2
+_STOP, _LEAST_STOPPED_SHARE = regex.compile(r"\p{Sentence_Terminal}"), 0.05
 _SENTENCE_END = regex.compile(r"[\p{Sentence_Terminal}…][\p{Pe}\p{Pf}\p{Pi}\"' ]*$")
 _LIST_ITEM = re.compile(r"(?:[-*•#|]+|\d{1,3}[.)])\s")
 _WITHOUT_SPACES = regex.compile(rf"[{CJK}\u3000-\u303f\uff00-\uffef]")
@@ -33,20 +34,23 @@ def joined_sentences(sentences: Sequence[str]) -> str:
 
 
 def _paragraphs(lines: Sequence[str]) -> Iterator[str]:
-    lines = [line.strip() for line in lines]
     paragraph: list[str] = []
-    for line, goes_on in zip(lines, _wrapped(lines), strict=True):
-        paragraph.append(line)
+    for line, goes_on in zip(lines, wrapped_lines(lines), strict=True):
+        paragraph.append(line.strip())
         if not goes_on:
             yield joined_sentences(paragraph)
             paragraph = []
 
 
-def _wrapped(lines: Sequence[str]) -> list[bool]:
+def wrapped_lines(lines: Sequence[str]) -> list[bool]:
     """Whether each line goes on in the next. In a wrapped text, many full lines end within a sentence."""
+    lines = [line.strip() for line in lines]
     widths = sorted(filter(None, map(len, lines)))
     width = widths[len(widths) * 9 // 10] if widths else 0
-    if width > _WIDEST_WRAPPED:
+    # Without stops, as in a transcript, only the lines show the sentences.
+    if width > _WIDEST_WRAPPED or sum(map(bool, map(_STOP.search, lines))) < _LEAST_STOPPED_SHARE * len(
+        widths
+    ):
         return [False] * len(lines)
     is_full = [
         bool(line and after)
