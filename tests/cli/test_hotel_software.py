@@ -145,6 +145,17 @@ def test_filling_starts_from_the_memory(cli, model, tmp_path):
     assert found == ("99% match, adapted", "Abre la clave")
 
 
+def test_a_correction_with_marks_comes_out_as_it_was_written(model):
+    lines = {
+        "«Open the “door”»": "«Abra “eso”»",
+        "## Open the bed": "## Abra usted",
+        "| bed | key |": "| A | B |",
+    }
+    translator = jaxmt.Translator.load(model, examples="memory")
+    translator.add(list(lines), list(lines.values()))
+    assert_translates(translator, lines)
+
+
 def test_a_match_is_not_called_exact_where_the_memory_cannot_tell(cli, model):
     memory = jaxmt.TranslationMemory.load(model)
     memory.add(["Open", "Open", "Shut", "a key", "keys"], ["Abrir", "Abierto", "Cerrar", "llave", "llaves"])

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice, pairwise, repeat
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,7 @@ from jaxmt.text.corpus import Corpus, without_line_end
 from jaxmt.text.markup.codes import Message, text_of
 
 if TYPE_CHECKING:
+    from jaxmt.text.markup.segments import Segment
     from jaxmt.text.raw.source_case import SmallLetters
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ class TranslationEngine:
         """The best translations of texts whose markup is known."""
         if not messages or not self.system.finisher or not self.system.preparation.source.has_markup:
             return [[text] for text in self.best(map(text_of, messages))]
-        sources = self._guided(self._raw(messages))
+        sources = self._raw(messages)
         found = self.translated(sources, 1, True)
         return self.system.finisher.messages(found, sources, self.words(found, sources))
 
@@ -134,18 +135,26 @@ class TranslationEngine:
             return self._guided(xml_sentences(self.system, lines, lines_before))
         if side.tokenized:
             return self._guided(Sentences.of(Corpus.from_blocks([lines])))
-        return self._guided(self._raw([side.tokenizer.markup.parse([line]) for line in lines]))
+        return self._raw([side.tokenizer.markup.parse([line]) for line in lines])
 
     def _raw(self, messages: list[Message]) -> Sentences:
         side = self.system.preparation.source
         written = list(map(side.tokenizer.cut, messages))
-        if not side.has_markup:
-            tokens = Corpus.from_tokens([line.tokens for line in written])
-            return Sentences.of(side.reduced(tokens), written=written)
-        written = [line.with_inner_quotes_single() for line in written]
+        guided = self._guided(Sentences.of(self._model_words(written), written=written))
+        if not side.has_markup or self.system.examples.takes_whole_lines:
+            return guided
+        # Only now, as the memory and the glossary have the marks as they were written.
+        nested = [line.with_inner_quotes_single() for line in written]
+        return (
+            guided if nested == written else replace(guided, words=self._model_words(nested), written=nested)
+        )
+
+    def _model_words(self, written: list["Segment"]) -> Corpus:
+        side = self.system.preparation.source
         tokens = Corpus.from_tokens([line.with_stand_ins() for line in written])
-        words = tokens.respelled(lambda token: self._small_letters.word(token, side.model_word(token)))
-        return Sentences.of(words, written=written)
+        if not side.has_markup:
+            return side.reduced(tokens)
+        return tokens.respelled(lambda token: self._small_letters.word(token, side.model_word(token)))
 
     def _guided(self, sentences: Sentences) -> Sentences:
         return self.system.examples.guided(with_terms(self.system, sentences))
