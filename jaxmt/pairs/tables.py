@@ -155,9 +155,8 @@ class TableReader:
         at, columns = next(candidates, (0, []))
         if self._broken.are_skipped and not (told().has_header or headings_of(rows[at][1], self.languages)):
             # The first row may be a broken one.
-            ((width, _),) = Counter(len(cells) for _, cells in rows if cells[1:] or not columns).most_common(
-                1
-            )
+            widths = Counter(len(cells) for _, cells in rows if cells[1:] or not columns)
+            width = widths.most_common(1)[0][0]
             usual = (each for each in chain([(at, columns)], candidates) if len(rows[each[0]][1]) == width)
             at, columns = next(usual, (at, columns))
         number, cells = rows[at]

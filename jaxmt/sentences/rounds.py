@@ -22,7 +22,7 @@ from jaxmt.text.shards import Shards
 _MOST_ROUNDS, _SETTLED_SHARE, _MOSTLY = 8, 0.02, 0.9
 _FIRST_STEPS = 1 << 16
 _SURE, _LEAST_SURE_SHARE, _LEAST_PAIRS = 0.7, 0.3, 10
-_STRETCH = 21
+_STRETCH_GROUPS = 21
 _MOST_TRAINED_CELLS = 8_000_000
 _FIRST_SPREAD, _LEAST_SPREAD, _PRIOR_PAIRS = 0.08, 0.01, 10
 _LIMITS = PairLimits(max_length=200, is_reported=False)
@@ -78,9 +78,9 @@ def _first_ratios(sides: Sequence[Documents]) -> list[float]:
 
 def _in_telling_stretches(groups: Groups) -> Groups:
     """Where the band has missed the path, lengths may be sure by chance, but the words speak against it."""
-    if len(groups.evidence) < _STRETCH:
+    if len(groups.evidence) < _STRETCH_GROUPS:
         return groups
-    around = np.convolve(groups.evidence, np.ones(_STRETCH), "same")
+    around = np.convolve(groups.evidence, np.ones(_STRETCH_GROUPS), "same")
     return groups.take(around >= min(0, np.quantile(around, 1 - _LEAST_SURE_SHARE)))
 
 

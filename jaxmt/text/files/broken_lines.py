@@ -18,11 +18,9 @@ class BrokenLines:
         """Count a line. Unless such lines are skipped, raise its error."""
         if not self.are_skipped:
             raise error from None
-        # Readers find different faults at different times, and the cure has been taken.
-        self._count, self._first = (
-            self._count + 1,
-            min(self._first, (line, str(error).split(" Mend the line")[0])),
-        )
+        self._count += 1
+        # Faults are not found in the order of their lines, and a skipped line needs no cure.
+        self._first = min(self._first, (line, str(error).split(" Mend the line")[0]))
 
     def warn(self) -> None:
         if self._count:

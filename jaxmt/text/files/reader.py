@@ -141,9 +141,8 @@ def _whole_lines(
         # A piece is shorter than the limit, so only a line that has been waiting can be over it.
         if (text.index("\n") if stop else len(text)) > MAX_LINE_CHARACTERS:
             problem = f"the line has more than {MAX_LINE_CHARACTERS:,} characters. Give one sentence a line."
-            (broken or BrokenLines()).add(
-                lines_before() + 1, InputError.at(name, lines_before() + 1, problem)
-            )
+            number = lines_before() + 1
+            (broken or BrokenLines()).add(number, InputError.at(name, number, problem))
             while "\n" not in text:
                 text = next(pieces, "\n").replace(line_end, "\n")
             text = text[text.index("\n") :]
