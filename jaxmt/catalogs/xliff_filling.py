@@ -84,9 +84,7 @@ class XliffCatalog:
         self, segment: XliffSegment, suggestion: Suggestion
     ) -> Iterator[tuple[Element, dict[str, str]]]:
         """The elements around a new target, and their new attributes."""
-        root = segment.holder
-        while root.parent:
-            root = root.parent
+        root = segment.holder.lineage()[-1]
         if segment.is_version_2:
             yield segment.holder, _REVIEW_2
             if not root.get("trgLang"):
@@ -238,10 +236,7 @@ def _limits(unit: Element, encoding: str) -> Iterator[Limit]:
         (width.get("char", ""), unit, ""),
         (width.get("byte") or unit.inherited("maxbytes"), unit, "utf-8"),
     ]
-    around = [unit]
-    while around[-1].parent:
-        around.append(around[-1].parent)
-    for owner in around:
+    for owner in unit.lineage():
         sizes = {key.rpartition(":")[2]: value.rpartition(",")[2] for key, value in owner.attributes.items()}
         limits.append((sizes.get("sizeRestriction", ""), owner, ""))
         limits.append((sizes.get("storageRestriction", ""), owner, encoding))

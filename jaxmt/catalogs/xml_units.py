@@ -51,6 +51,10 @@ class Element:
     def inherited(self, attribute: str) -> str:
         return self.get(attribute) or (self.parent.inherited(attribute) if self.parent else "")
 
+    def lineage(self) -> list["Element"]:
+        """It and its ancestors, up to the root."""
+        return [self, *(self.parent.lineage() if self.parent else ())]
+
     def children(self, name: str) -> list["Element"]:
         return [part for part in self.content if isinstance(part, Element) and part.name == name]
 

@@ -90,8 +90,9 @@ def _xliff(pairs: Iterable[Pair], languages: Languages) -> Iterator[str]:
     yield f'<file original="pairs" datatype="plaintext" {tags}><body>'
     replaced = 0
     for number, pair in enumerate(pairs, 1):
-        source, target, *confidence = (NOT_XML.sub("\ufffd", escaped(cell)) for cell in pair.cells)
-        replaced += len(NOT_XML.findall(pair.source + pair.target))
+        cells = [NOT_XML.subn("\ufffd", escaped(cell)) for cell in pair.cells]
+        source, target, *confidence = (text for text, _ in cells)
+        replaced += sum(count for _, count in cells)
         notes = "".join(f"<note>confidence {each}</note>" for each in confidence)
         sides = f'<source>{source}</source><target state="translated">{target}</target>'
         yield f'  <trans-unit id="{number}">{sides}{notes}</trans-unit>'

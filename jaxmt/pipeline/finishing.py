@@ -112,7 +112,7 @@ class Finisher:
             if verbatim and verbatim[0].spelling.is_final:
                 messages.append([verbatim[0].spelling.text])
                 continue
-            walls = source.walls(found.segments[row].tolist()) if source.tags else {}
+            walls = _walls(source, found, row)
             if verbatim:
                 own, places = _with_whole_phrases(own, verbatim, source)
                 links = list({(i, places[j]) for i, j in links})
@@ -141,7 +141,7 @@ class Finisher:
             source, case = sources.written[sentence], cases[sentence]
             own, starts, keeps_case = (column[row] for column in columns)
             forms, usual = own.tolist(), np.flatnonzero(starts).tolist()
-            walls = source.walls(found.segments[row].tolist()) if source.tags else {}
+            walls = _walls(source, found, row)
             chosen = case.sentence_starts(
                 forms, links, usual[self.keeps_small_starts and case.starts_small() :], walls
             )
@@ -190,6 +190,10 @@ class Finisher:
         spacing = Spacing(**habits["spacing"]) if habits["spacing"] else None
         restorer, known = FormRestorer.from_arrays(arrays), frozenset(habits.get("acronyms", ()))
         return cls(preparation, restorer, spacing, habits["capitalizes"], known)
+
+
+def _walls(source: Segment, found: NBest, row: int) -> dict[int, int]:
+    return source.walls(found.segments[row].tolist()) if source.tags else {}
 
 
 def _with_whole_phrases(

@@ -4,16 +4,13 @@ They have one dash and any number of values, where the parser would see a letter
 """
 
 import difflib
-import logging
 import os
 import re
 import shlex
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from jaxmt.errors import InputError
 from jaxmt.formats.moses.config.parameters import NUMBER, PARAMETERS, Parameter, Support, Takes, is_flag
-
-log = logging.getLogger(__name__)
 
 # Its value is one of Moses's flags with its words, quoted as for a shell.
 PASSED_FLAG = "--moses-flag"
@@ -24,27 +21,6 @@ _NUMBERS = re.compile(rf"{NUMBER}([ ,]+{NUMBER})*")
 _WITH_VALUE = {"-f", "-config", "-i", "-input-file", "-read", "-o", "-write", "-x-max-phrase-length"}
 _WITH_VALUE |= {"--distortion-limit", "--beam-threshold", "--max-phrase-length"}
 _SWITCHES = {"-h", "-trace", "-monotone", "--mbr"}
-# The settings of the search that have a flag of ours too.
-_SETTINGS = {
-    "distortion-limit": "distortion_limit",
-    "stack": "stack_size",
-    "beam-threshold": "beam_threshold",
-    "max-phrase-length": "max_phrase_length",
-    "ttable-limit": "options_per_phrase",
-    "cube-pruning-pop-limit": "pop_limit",
-    "max-chart-span": "max_span",
-    "mark-unknown": "unknown_words",
-    "drop-unknown": "unknown_words",
-}
-
-
-def passed_flags(values: Sequence[str], own_settings: Container[str]) -> list[list[str]]:
-    """Each of Moses's flags with its words. One that a flag of ours overrules gets a warning."""
-    flags = list(map(shlex.split, values))
-    for flag, *_ in flags:
-        if (setting := _SETTINGS.get(PARAMETERS[flag.lstrip("-")].name, "")) in own_settings:
-            log.warning(f"{flag} does not count, as another flag sets the {setting.replace('_', ' ')} too.")
-    return flags
 
 
 def with_plain_flags(arguments: Sequence[str]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxmt.cli.common.moses_flags import PASSED_FLAG, passed_flags
+from jaxmt.cli.common.moses_flags import PASSED_FLAG
 from jaxmt.cli.common.options import (
     Cost,
     Dictionary,
@@ -138,7 +138,7 @@ def decode(
     from jaxmt.pipeline.examples.choosing import with_examples
     from jaxmt.pipeline.examples.method import Options
     from jaxmt.pipeline.model_folder import System
-    from jaxmt.pipeline.moses.flags import with_moses_flags
+    from jaxmt.pipeline.moses.flags import passed_flags, with_moses_flags
     from jaxmt.pipeline.moses.models import moses_system
     from jaxmt.pipeline.moses.weights import listed_features, weight_lines, with_weights
     from jaxmt.pipeline.translate.decoding import DecodeOutputs, translate_stream

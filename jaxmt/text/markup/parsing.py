@@ -77,7 +77,7 @@ def _codes(matches: Iterable[_Match]) -> Iterator[tuple[Found, bool]]:
         elif syntax.token:
             code = placeholder(found[0], syntax.stand_in)
         elif syntax.parts:
-            code = Code(found[0], Role.BREAK, name, syntax.is_block)
+            code = Code(found[0], Role.BREAK, name, is_block=True)
         else:
             name, role = f"{name} {found.groupdict().get('name') or ''}", Role.ALONE
             opens, closes = (

@@ -140,19 +140,16 @@ SYNTAXES = {
     "list-or-heading": Syntax(
         rf"{_LINE_START}(?:[-#>*+•\[]|\w{{1,3}}\))",
         parts=f"{_LINE_START}(?:{_BLOCK_MARK})++",
-        is_block=True,
         starts_line=True,
     ),
     "table": Syntax(
         rf"{_LINE_START}\|(?!\w+\| |\|)",
         parts=r"(?:(?<! ) ++)?(?<!\\)\|(?:[-: ]*+\|)*+ *+",
-        is_block=True,
         starts_line=True,
     ),
     "laravel-plural": Syntax(
         r"\|[^\s|]",
         parts=rf"^{_PLURAL_RANGE}|\|{_PLURAL_RANGE}|(?<=[^\s|]{{2}})\|(?=:\w|\p{{Lu}}[\p{{Ll}} ])",
-        is_block=True,
     ),
     "footnote": Syntax(r"\[\^", alone=r"\[\^\w+\]"),
     "markdown-escape": Syntax(r"\\[_*\[\]#]", alone=r"(?<![\w\\])\\[_*\[#]|(?<=\w)\\[_*\]](?![\w.]\w)"),

@@ -48,9 +48,8 @@ def wrapped_lines(lines: Sequence[str]) -> list[bool]:
     widths = sorted(filter(None, map(len, lines)))
     width = widths[len(widths) * 9 // 10] if widths else 0
     # Without stops, as in a transcript, only the lines show the sentences.
-    if width > _WIDEST_WRAPPED or sum(map(bool, map(_STOP.search, lines))) < _LEAST_STOPPED_SHARE * len(
-        widths
-    ):
+    has_stops = sum(map(bool, map(_STOP.search, lines))) >= _LEAST_STOPPED_SHARE * len(widths)
+    if width > _WIDEST_WRAPPED or not has_stops:
         return [False] * len(lines)
     is_full = [
         bool(line and after)
